@@ -1,0 +1,1 @@
+"""Gene networks, eQTL mapping and simulators."""

@@ -1,0 +1,1 @@
+"""The engines: variational Bayes, expectation propagation, Gibbs and NUTS."""

@@ -1,0 +1,1 @@
+"""Special functions, quadrature and the Gaussian solve that every engine shares."""
