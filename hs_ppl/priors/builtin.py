@@ -1,0 +1,204 @@
+"""The built-in priors. NumPyro is imported only when a prior's ``distribution`` is asked for."""
+
+from dataclasses import dataclass, fields
+from math import lgamma, log, pi
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hs_ppl.errors import InputError
+from hs_ppl.numerics.special import horseshoe_precision, scaled_exp1
+from hs_ppl.priors.base import Prior
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
+
+
+@dataclass(frozen=True)
+class BuiltIn(Prior):
+    """A prior that is known by its name and a few positive parameters."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
+                raise InputError(
+                    f"The {self.name} prior's {field.name} must be a positive, finite number; got {value!r}."
+                )
+            object.__setattr__(self, field.name, float(value))
+
+    @property
+    def distribution(self) -> "Distribution":
+        """The NumPyro distribution of λ."""
+        from hs_ppl.priors.distributions import LOCAL_SCALES
+
+        return LOCAL_SCALES[self.name](self)
+
+
+@dataclass(frozen=True)
+class Horseshoe(BuiltIn):
+    """The horseshoe, λ ~ C⁺(0, 1): the prior of arXiv:1901.10217."""
+
+    name = "horseshoe"
+
+    def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
+        return log(2 / pi) - np.logaddexp(log_lambda, np.negative(log_lambda))
+
+    def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        tilt = np.exp(log_l)
+        precision = horseshoe_precision(tilt)
+        log_precision = np.log(precision)
+        return log_precision, np.log(scaled_exp1(tilt) / pi) + tilt * precision - log_precision / 2
+
+    def signal_fraction(self, scale: ArrayLike) -> np.ndarray:
+        return np.divide(scale, np.add(1, scale))
+
+    def _invert_fraction(self, fraction: np.ndarray) -> np.ndarray:
+        return fraction / (1 - fraction)
+
+
+@dataclass(frozen=True)
+class RegularizedHorseshoe(Horseshoe):
+    """The horseshoe with a normal slab that reins in large coefficients (Nishimura and Suchard's form).
+
+    Parameters
+    ----------
+    slab_scale
+        The slab's standard deviation, in units of σ. The prior precision of β / σ is
+        1 / (τλ)² + 1 / slab_scale².
+    """
+
+    name = "regularized-horseshoe"
+    slab_scale: float = 2.0
+
+
+@dataclass(frozen=True)
+class HorseshoePlus(BuiltIn):
+    """The horseshoe+: λ is the product of two half-Cauchy variables."""
+
+    name = "horseshoe-plus"
+
+    def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
+        size = np.maximum(np.abs(log_lambda), 1e-100)
+        return log(4 / pi**2) + np.log(size / -np.expm1(-2 * size)) - size
+
+
+@dataclass(frozen=True)
+class HalfT(BuiltIn):
+    """λ is half-t: the horseshoe's spike at zero with lighter tails.
+
+    Parameters
+    ----------
+    df
+        Degrees of freedom. One gives the horseshoe.
+    """
+
+    name = "half-t"
+    df: float = 3.0
+
+    def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
+        u, df = np.asarray(log_lambda), self.df
+        constant = log(2) + lgamma((df + 1) / 2) - lgamma(df / 2) - log(df * pi) / 2
+        return constant + u - (df + 1) / 2 * np.logaddexp(0, 2 * u - log(df))
+
+
+@dataclass(frozen=True)
+class StudentT(BuiltIn):
+    """β / (στ) is Student's t: λ⁻² ~ Gamma(df / 2, df / 2). Heavy tails with no spike at zero.
+
+    Parameters
+    ----------
+    df
+        Degrees of freedom.
+    """
+
+    name = "student-t"
+    df: float = 3.0
+
+    def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
+        return _log_density_of_root(-np.asarray(log_lambda), self.df / 2, self.df / 2)
+
+    def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        half = self.df / 2
+        growth = np.logaddexp(0, np.subtract(log_l, log(half)))
+        log_precision = log(1 + 1 / self.df) - growth
+        constant = lgamma(half + 0.5) - lgamma(half) - log(half + 0.5) / 2
+        return log_precision, constant - half * growth + np.exp(log_l + log_precision)
+
+
+@dataclass(frozen=True)
+class NormalGamma(BuiltIn):
+    """The normal-gamma prior: λ² ~ Gamma(shape, rate ½). Exponential tails.
+
+    Parameters
+    ----------
+    shape
+        Smaller values put more mass near zero. One gives the Laplace prior.
+    """
+
+    name = "normal-gamma"
+    shape: float = 0.5
+
+    def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
+        return _log_density_of_root(np.asarray(log_lambda), self.shape, 0.5)
+
+    def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        from scipy.special import kve
+
+        if self.shape > 20:  # Bessel functions of high order overflow at small l.
+            return super().tilted(log_l)
+        # q(λ²) is a generalised inverse Gaussian.
+        order, log_root = self.shape - 0.5, np.add(log_l, log(2)) / 2
+        root = np.exp(log_root)
+        bessel = kve(order, root)
+        log_precision = np.log(kve(order - 1, root) / bessel) - log_root
+        constant = (1 - self.shape) * log(2) - lgamma(self.shape)
+        log_normaliser = constant + order * log_root + np.log(bessel) - root
+        return log_precision, log_normaliser + np.exp(log_l + log_precision) - log_precision / 2
+
+
+@dataclass(frozen=True)
+class Laplace(BuiltIn):
+    """The Bayesian lasso: β is Laplace with scale στ, that is λ² ~ Exponential(rate ½)."""
+
+    name = "laplace"
+
+    def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
+        return _log_density_of_root(np.asarray(log_lambda), 1.0, 0.5)
+
+    def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        log_root = np.add(log_l, log(2)) / 2
+        return -log_root, (log(pi / 2) + log_root - np.exp(log_root)) / 2
+
+
+@dataclass(frozen=True)
+class Ridge(BuiltIn):
+    """No local scale: λ = 1. With gamma scales this is ShrinkNet."""
+
+    name = "ridge"
+    has_local_scale = False
+    mode = 0.0
+
+    def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
+        """The log of a point mass at log λ = 0."""
+        return np.where(np.equal(log_lambda, 0), 0.0, -np.inf)
+
+    def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros(np.shape(log_l)), np.zeros(np.shape(log_l))
+
+    def discretise(self, count: int, below: float, above: float) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros(count), np.full(count, -log(count))
+
+
+def _log_density_of_root(u: np.ndarray, shape: float, rate: float) -> np.ndarray:
+    """The log density of u = ½ log v, where v ~ Gamma(shape, rate)."""
+    with np.errstate(over="ignore"):
+        return log(2) + shape * log(rate) - lgamma(shape) + 2 * shape * u - rate * np.exp(2 * u)
+
+
+BUILT_IN: dict[str, type[BuiltIn]] = {
+    kind.name: kind
+    for kind in (Horseshoe, RegularizedHorseshoe, HorseshoePlus, HalfT, Laplace, StudentT, NormalGamma, Ridge)
+}

@@ -1,0 +1,79 @@
+"""The NumPyro distributions of λ under the built-in priors."""
+
+from collections.abc import Callable
+from math import log, pi
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpyro.distributions as dist
+from numpyro.distributions import constraints
+from numpyro.distributions.util import validate_sample
+
+
+class HalfCauchyProduct(dist.Distribution):
+    """The product of two standard half-Cauchy variables, with density 4 log λ / (π² (λ² − 1))."""
+
+    arg_constraints: ClassVar[dict] = {}
+    support = constraints.positive
+
+    def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        return jnp.abs(jax.random.cauchy(key, (2, *sample_shape))).prod(axis=0)
+
+    @validate_sample
+    def log_prob(self, value: jax.Array) -> jax.Array:
+        u = jnp.log(value)
+        near_one = jnp.abs(u) < 1e-3
+        size = jnp.where(near_one, 1.0, jnp.abs(u))
+        log_u_over_sinh = jnp.where(near_one, -(u**2) / 6, jnp.log(2 * size / -jnp.expm1(-2 * size)) - size)
+        return log(2 / pi**2) + log_u_over_sinh - u
+
+
+class GammaPower(dist.Distribution):
+    """The distribution of ``v ** power``, where v ~ Gamma(concentration, rate). It works with log v."""
+
+    arg_constraints: ClassVar[dict] = {
+        "concentration": constraints.positive,
+        "rate": constraints.positive,
+        "power": constraints.real,
+    }
+    reparametrized_params: ClassVar[list] = ["concentration", "rate", "power"]
+    support = constraints.positive
+
+    def __init__(
+        self, concentration: Any, rate: Any, power: Any, *, validate_args: bool | None = None
+    ) -> None:
+        self.concentration, self.rate, self.power = dist.util.promote_shapes(concentration, rate, power)
+        shape = jnp.broadcast_shapes(jnp.shape(concentration), jnp.shape(rate), jnp.shape(power))
+        super().__init__(batch_shape=shape, validate_args=validate_args)
+
+    def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        log_v = jax.random.loggamma(key, self.concentration, (*sample_shape, *self.batch_shape))
+        return jnp.exp(self.power * (log_v - jnp.log(self.rate)))
+
+    @validate_sample
+    def log_prob(self, value: jax.Array) -> jax.Array:
+        a = jnp.asarray(self.concentration, dtype=float)
+        # With w = log(v / E v) the terms of size a log a cancel on paper, so huge shapes lose no digits.
+        w = jnp.log(value) / self.power + jnp.log(self.rate / a)
+        return _stirling_gap(a) - a * (jnp.expm1(w) - w) - jnp.log(jnp.abs(self.power) * value)
+
+
+def _stirling_gap(a: jax.Array) -> jax.Array:
+    """a log a − a − log Γ(a)."""
+    small, large = jnp.where(a < 20, a, 20), jnp.where(a < 20, 20, a)
+    square = large**-2
+    series = jnp.log(large / (2 * pi)) / 2 - (1 / 12 - (1 / 360 - square / 1260) * square) / large
+    return jnp.where(a < 20, small * jnp.log(small) - small - jax.lax.lgamma(small), series)
+
+
+LOCAL_SCALES: dict[str, Callable[[Any], dist.Distribution]] = {
+    "horseshoe": lambda _: dist.HalfCauchy(1.0),
+    "regularized-horseshoe": lambda _: dist.HalfCauchy(1.0),
+    "horseshoe-plus": lambda _: HalfCauchyProduct(),
+    "half-t": lambda prior: dist.FoldedDistribution(dist.StudentT(prior.df)),
+    "laplace": lambda _: GammaPower(1.0, 0.5, 0.5),
+    "student-t": lambda prior: GammaPower(prior.df / 2, prior.df / 2, -0.5),
+    "normal-gamma": lambda prior: GammaPower(prior.shape, 0.5, 0.5),
+    "ridge": lambda _: dist.Delta(1.0),
+}
