@@ -1,0 +1,63 @@
+"""The choices that decide a fit's answer."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from hs_ppl.errors import InputError, require_choice
+from hs_ppl.priors.scales import SCALES
+
+METHODS = ("vb", "ep", "auto", "gibbs", "nuts")
+SAMPLERS = ("gibbs", "nuts")
+SCHEDULES = ("default", "paper")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of `hs_ppl.fit` that are not data, checked. They are described there."""
+
+    prior: Any = "horseshoe"
+    scale: str = "gamma"
+    tau: Any = None
+    expected_signals: Any = None
+    hyperparameters: Any = None
+    method: str = "vb"
+    seed: int = 0
+    schedule: str = "default"
+    tolerance: float = 1e-6
+    max_sweeps: int = 1000
+    chains: int = 4
+    warmup: int | None = None
+    draws: int | None = None
+    keep_draws: int | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        require_choice("scale", self.scale, SCALES)
+        require_choice("schedule", self.schedule, SCHEDULES)
+        least = {"seed": 0, "max_sweeps": 1, "chains": 1, "warmup": 0, "draws": 4, "keep_draws": 4}
+        for name, low in least.items():
+            value = getattr(self, name)
+            optional = value is None and getattr(Settings, name) is None
+            if not optional and not (isinstance(value, Integral) and value >= low):
+                raise InputError(f"{name} must be a whole number of at least {low}; got {value!r}.")
+        if not (isinstance(self.tolerance, Real) and 0 < self.tolerance < 1):
+            raise InputError(f"tolerance must lie between 0 and 1; got {self.tolerance!r}.")
+        given = [
+            name for name in ("tau", "expected_signals", "hyperparameters") if getattr(self, name) is not None
+        ]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} each set the group scales; give one of them.")
+        if self.scale == "half-cauchy" and self.method not in SAMPLERS:
+            raise InputError(
+                f"scale='half-cauchy' needs method 'gibbs' or 'nuts'; '{self.method}' takes 'gamma' or 'pooled'."
+            )
+        if self.scale == "half-cauchy" and self.tau is not None:
+            raise InputError(
+                "tau fixes τ, and scale='half-cauchy' samples it. Give one of them; "
+                "expected_signals sets the half-Cauchy's scale."
+            )
+        if self.schedule == "paper" and self.method in ("ep", "auto"):
+            raise InputError(
+                f"schedule='paper' is a schedule for VB; method '{self.method}' does not use it."
+            )

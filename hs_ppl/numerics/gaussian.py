@@ -1,0 +1,196 @@
+"""The Gaussian solve that every engine shares.
+
+For y ~ N(Xβ, σ²I) and β ~ N(0, σ²D) with D diagonal, the posterior of β is N(m, σ²Σ) with
+Σ = (XᵀX + D⁻¹)⁻¹. `Gram` works with the s × s matrix I + D^½ XᵀX D^½ and `Wide` with the n × n matrix
+I + X D Xᵀ. Both have eigenvalues of at least 1, and a zero in D removes its predictor, which is how
+padding and a network's own column are left out.
+
+A design points into a ``store`` that a whole block of regressions shares, so that none is ever copied.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.linalg import cho_solve, solve_triangular
+
+_LEAF = 64
+_Carry = TypeVar("_Carry")
+
+
+class Gram(NamedTuple):
+    """A regression in the s × s form: ``store[first]`` is XᵀX, ``target`` Xᵀy and ``total`` yᵀy."""
+
+    store: Array
+    first: Array
+    target: Array
+    total: Array
+    rows: Array
+
+
+class Wide(NamedTuple):
+    """A regression in the n × n form: X is ``store[first : first + tiles]`` side by side, ``target`` is y.
+
+    Work is done a tile at a time, so regressions of different widths share compiled code at no cost.
+    """
+
+    store: Array
+    first: Array
+    target: Array
+    total: Array
+    rows: Array
+    tiles: Array
+
+
+Design = Gram | Wide
+
+
+class Factor(NamedTuple):
+    """The Cholesky factor at prior sds ``scale`` = D^½, with yᵀ(I + XDXᵀ)⁻¹y and log|I + XDXᵀ|."""
+
+    scale: Array
+    cholesky: Array
+    whitened: Array
+    residual: Array
+    log_det: Array
+
+
+class Moments(NamedTuple):
+    """The posterior's marginals in units of the prior sd.
+
+    Attributes
+    ----------
+    mean
+        m_t / √D_t.
+    retained, explained
+        Σ_tt / D_t, the share of the prior variance that is left, and one minus that.
+    residual, log_det
+        As in `Factor`.
+    """
+
+    mean: Array
+    retained: Array
+    explained: Array
+    residual: Array
+    log_det: Array
+
+
+def single(X: Array, y: Array, wide: bool) -> Design:
+    """The design of one regression."""
+    first, total, rows = jnp.asarray(0), y @ y, jnp.asarray(len(y), y.dtype)
+    if wide:
+        return Wide(X[None], first, y, total, rows, jnp.asarray(1))
+    return Gram((X.T @ X)[None], first, X.T @ y, total, rows)
+
+
+def pick(designs: Design, index: Array | int) -> Design:
+    """One design out of a block's, whose fields other than the store have a leading axis."""
+    return type(designs)(designs.store, *(field[index] for field in designs[1:]))
+
+
+def factor(design: Design, variance: Array) -> Factor:
+    """Factorise at the prior variances D."""
+    scale = jnp.sqrt(variance)
+    identity = jnp.eye(len(design.target), dtype=scale.dtype)
+    if isinstance(design, Gram):
+        matrix = identity + scale[:, None] * design.store[design.first] * scale
+        right = scale * design.target
+    else:
+        matrix = _fold(
+            design, identity, lambda total, tile, at: total + (tile * _cut(variance, tile, at)) @ tile.T
+        )
+        right = design.target
+    # The transpose of a symmetric matrix is itself, already in LAPACK's column order.
+    cholesky = lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+    whitened = solve_triangular(cholesky, right, lower=True)
+    square = whitened @ whitened
+    residual = jnp.maximum(design.total - square, 0) if isinstance(design, Gram) else square
+    return Factor(scale, cholesky, whitened, residual, 2 * jnp.log(jnp.diagonal(cholesky)).sum())
+
+
+def moments(design: Design, variance: Array) -> Moments:
+    """The posterior's marginal moments at the prior variances D."""
+    solved = factor(design, variance)
+    inverse = _invert_triangle(solved.cholesky)
+    back = solved.whitened @ inverse
+    if isinstance(design, Gram):
+        mean, retained = back, (inverse**2).sum(axis=0)
+        explained = 1 - retained
+    else:
+        mean = solved.scale * transposed_times(design, back, len(variance))
+        explained = variance * _by_tile(
+            design, len(variance), lambda tile: ((inverse @ tile) ** 2).sum(axis=0)
+        )
+        retained = 1 - explained
+    tiny = jnp.finfo(variance.dtype).eps
+    return Moments(
+        mean, jnp.maximum(retained, tiny), jnp.maximum(explained, tiny**2), solved.residual, solved.log_det
+    )
+
+
+def block_moments(designs: Design, variance: Array, wanted: Array) -> Moments:
+    """`moments` of each wanted regression in a block. The others cost nothing, and get the prior's."""
+
+    def one(index: Array) -> Moments:
+        zeros = jnp.zeros_like(variance[index])
+        prior = Moments(zeros, zeros + 1, zeros, designs.total[index], jnp.zeros((), zeros.dtype))
+        return lax.cond(wanted[index], lambda: moments(pick(designs, index), variance[index]), lambda: prior)
+
+    return lax.map(one, jnp.arange(len(variance)))
+
+
+def draw(key: Array, design: Design, solved: Factor, noise_sd: Array) -> Array:
+    """A draw of β / √D from the posterior; in the n × n form by Bhattacharya et al. (2016)."""
+    size, dtype = len(solved.scale), solved.scale.dtype
+    if isinstance(design, Gram):
+        noise = noise_sd * jax.random.normal(key, (size,), dtype)
+        return solve_triangular(solved.cholesky, solved.whitened + noise, lower=True, trans="T")
+    noise = noise_sd * jax.random.normal(key, (size + len(design.target),), dtype)
+    gap = design.target - times(design, solved.scale * noise[:size]) - noise[size:]
+    return noise[:size] + solved.scale * transposed_times(
+        design, cho_solve((solved.cholesky, True), gap), size
+    )
+
+
+def times(design: Wide, vector: Array) -> Array:
+    """X times a vector."""
+    start = jnp.zeros_like(design.target)
+    return _fold(design, start, lambda total, tile, at: total + tile @ _cut(vector, tile, at))
+
+
+def transposed_times(design: Wide, vector: Array, size: int) -> Array:
+    """Xᵀ times a vector, padded to ``size``."""
+    return _by_tile(design, size, lambda tile: vector @ tile)
+
+
+def _fold(design: Wide, start: _Carry, add: Callable[[_Carry, Array, Array], _Carry]) -> _Carry:
+    width = design.store.shape[2]
+    return lax.fori_loop(
+        0, design.tiles, lambda k, carry: add(carry, design.store[design.first + k], k * width), start
+    )
+
+
+def _by_tile(design: Wide, size: int, function: Callable[[Array], Array]) -> Array:
+    start = jnp.zeros(size, design.target.dtype)
+    return _fold(design, start, lambda out, tile, at: lax.dynamic_update_slice(out, function(tile), (at,)))
+
+
+def _cut(vector: Array, tile: Array, at: Array) -> Array:
+    return lax.dynamic_slice(vector, (at,), (tile.shape[1],))
+
+
+def _invert_triangle(lower: Array, depth: int = 2) -> Array:
+    """Invert by halves, which skips most of the zeros that a solve against the identity works through."""
+    size = len(lower)
+    if size <= _LEAF or depth == 0:
+        identity = jnp.eye(size, dtype=lower.dtype)
+        return lax.linalg.triangular_solve(lower, identity, left_side=False, lower=True, transpose_a=True).T
+    half = size // 2
+    top, bottom = (
+        _invert_triangle(lower[:half, :half], depth - 1),
+        _invert_triangle(lower[half:, half:], depth - 1),
+    )
+    corner = -bottom @ (lower[half:, :half] @ top)
+    return jnp.block([[top, jnp.zeros((half, size - half), lower.dtype)], [corner, bottom]])

@@ -1,0 +1,110 @@
+"""Every column of one matrix regressed on all the others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hs_ppl.errors import InputError, listing
+from hs_ppl.problem.collection import Problem
+from hs_ppl.problem.data import Data
+from hs_ppl.problem.projection import Projection
+from hs_ppl.problem.regression import Regression, require_rows
+
+
+class SharedProblem(Problem):
+    """The regressions of a network, which hold their data once.
+
+    Parameters
+    ----------
+    matrix, names
+        The (n, p) data and the names of its columns. None may be constant; identical ones are not tied.
+    classes, groups
+        A (p, p) integer matrix whose entry (i, t) is the position in ``groups`` of predictor t's group
+        in regression i. By default there is one group.
+    covariates, covariate_names
+        Unshrunk columns of every regression.
+
+    Attributes
+    ----------
+    working
+        The (n − k, p) matrix of the working model.
+    positions
+        The column that each regression explains.
+    """
+
+    def __init__(
+        self,
+        matrix: np.ndarray,
+        names: Sequence[str],
+        classes: np.ndarray | None = None,
+        groups: Sequence[str] = ("all",),
+        *,
+        covariates: np.ndarray | None = None,
+        covariate_names: Sequence[str] = (),
+        intercept: bool = True,
+        standardize: bool = True,
+    ) -> None:
+        samples, count = matrix.shape
+        self.matrix, self.names, self.groups = matrix, tuple(names), tuple(groups)
+        self.classes = np.zeros((count, count), np.int8) if classes is None else classes
+        self.covariates = np.zeros((samples, 0)) if covariates is None else covariates
+        self.covariate_names = tuple(covariate_names)
+        self.intercept, self.standardize = intercept, standardize
+        self.source, self.skipped, self.positions = (), {}, list(range(count))
+
+        require_rows(self.names[0], samples, int(intercept))
+        projection = Projection(self.covariates, intercept)
+        require_rows(self.names[0], samples, projection.rank)
+        working, spread = projection.residuals(matrix)
+        if len(flat := np.flatnonzero(~working.any(axis=0))):
+            raise InputError(
+                f"Constant, or explained by the covariates: {listing(self.names[k] for k in flat)}. Remove them."
+            )
+        scale = spread / np.sqrt(samples) if standardize else np.ones(count)
+        self.working = working / scale
+        energy = np.einsum("ij,ij->j", self.working, self.working)
+        redundant = tuple(name for k, name in enumerate(self.covariate_names) if k not in projection.kept)
+        order, labels = np.arange(count - 1), np.array(self.groups, dtype=object)
+        self.regressions = [
+            Regression(
+                name=name,
+                predictors=self.names[:node] + self.names[node + 1 :],
+                labels=tuple(labels[np.delete(self.classes[node], node)]),
+                rows=len(working),
+                column=order,
+                weight=scale[node] / np.delete(scale, node),
+                source=order,
+                x_scale=np.delete(scale, node),
+                y_scale=float(scale[node]),
+                energy=np.delete(energy, node),
+                redundant=redundant,
+            )
+            for node, name in enumerate(self.names)
+        ]
+
+    def data(self, index: int) -> Data:
+        """A regression in the user's units."""
+        regression = self.regressions[index]
+        X, y = _split(self.matrix, self.positions[index])
+        return Data(
+            regression.name,
+            X,
+            y,
+            regression.predictors,
+            regression.labels,
+            self.covariates,
+            self.covariate_names,
+        )
+
+    def design(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """A regression's working X and y."""
+        return _split(self.working, self.positions[index])
+
+    def codes(self, index: int) -> np.ndarray:
+        """For each working column of a regression, the position of its group in `groups`."""
+        node = self.positions[index]
+        return np.delete(self.classes[node], node).astype(np.int32)
+
+
+def _split(matrix: np.ndarray, node: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.delete(matrix, node, axis=1), matrix[:, node]
