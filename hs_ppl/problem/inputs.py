@@ -1,0 +1,211 @@
+"""From the user's arguments to a list of checked regressions."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.problem.alignment import align, complete, drop_incomplete, samples_in_rows
+from hs_ppl.problem.data import Data
+from hs_ppl.problem.matrices import Matrix, as_matrix, is_default, labels, repeated, sample_ids
+
+ONE_GROUP = "all"
+
+
+def regressions(
+    X: Any, y: Any, groups: Any = None, covariates: Any = None, missing: str = "error"
+) -> list[Data]:
+    """Check and align the data of one regression or of many.
+
+    Parameters
+    ----------
+    X
+        The predictors, samples in rows; or a list, or a dict by name, with such a table for each regression.
+    y
+        The response; or a column, list entry or dict entry for each regression. With one ``X``, all
+        responses share it.
+    groups
+        A label for each predictor, as a sequence or by predictor name; or one such for each regression.
+    covariates
+        Unshrunk columns, of which text and categorical ones are coded as contrasts; or one such table
+        for each regression.
+    missing
+        ``"error"``, ``"drop"`` (the sample) or ``"impute"`` (the column's mean). A response is never
+        imputed: the sample is dropped.
+    """
+    if _holds(X, dimensions=2):
+        found = _many(X, y, groups, covariates, missing)
+    else:
+        found = _on_one_table(X, y, groups, covariates, missing=missing)
+    if (by_name := _by_name(groups)) is not None:
+        known = set().union(*(data.predictors for data in found))
+        if unused := [name for name in by_name if name not in known]:
+            message = f"groups names predictors that X does not have: {listing(unused)}."
+            warnings.warn(message, DataWarning, stacklevel=2)
+    return found
+
+
+def _holds(collection: Any, dimensions: int) -> bool:
+    """Whether this is a list or mapping whose entries have at least so many dimensions."""
+    if not isinstance(collection, list | tuple | Mapping):
+        return False
+    entries = collection.values() if isinstance(collection, Mapping) else collection
+    first = next((entry for entry in entries if entry is not None), None)
+    if isinstance(first, list | tuple | Mapping):
+        return dimensions == 1 or _holds(first, dimensions - 1)
+    return getattr(first, "ndim", 0) >= dimensions
+
+
+def _many(X: Any, y: Any, groups: Any, covariates: Any, missing: str) -> list[Data]:
+    if isinstance(y, pd.DataFrame):
+        y = dict(y.items())
+    if not _holds(y, dimensions=1):
+        raise InputError(f"X holds {len(X)} regressions, so y must be a list or dict of as many responses.")
+    names = _regression_names(X, y)
+    count = len(names)
+    arguments = zip(
+        names,
+        _in_order(X, names, "X"),
+        _in_order(y, names, "y"),
+        _in_order(groups, names, "groups") if _holds(groups, 1) else [groups] * count,
+        _in_order(covariates, names, "covariates") if _one_each(covariates, names) else [covariates] * count,
+        strict=True,
+    )
+    return [_on_one_table(*tables, missing=missing, name=name)[0] for name, *tables in arguments]
+
+
+def _one_each(covariates: Any, names: Sequence[str]) -> bool:
+    """Whether the covariates are a table for each regression, not the rows or columns of a shared one."""
+    if isinstance(covariates, Mapping) and set(labels(covariates)) == set(names):
+        return True
+    return _holds(covariates, 2) or (_holds(covariates, 1) and len(covariates) == len(names))
+
+
+def _regression_names(X: Any, y: Any) -> tuple[str, ...]:
+    for collection in (X, y):
+        if isinstance(collection, Mapping):
+            return labels(collection)
+    names = [response.name if isinstance(response, pd.Series) else None for response in y]
+    if len(y) == len(X) and None not in names and not repeated(labels(names)):
+        return labels(names)
+    return tuple(f"y{number}" for number in range(len(X)))
+
+
+def _in_order(collection: Any, names: Sequence[str], what: str) -> list[Any]:
+    """The entry of a list or mapping for each regression."""
+    if isinstance(collection, Mapping):
+        entries = dict(zip(labels(collection), collection.values(), strict=True))
+        if odd := sorted(set(entries) ^ set(names)):
+            raise InputError(
+                f"{what} must have one entry for each regression, but differs in {listing(odd)}."
+            )
+        return [entries[name] for name in names]
+    if len(collection) != len(names):
+        raise InputError(f"There are {len(names)} regressions, but {what} has {len(collection)} entries.")
+    return list(collection)
+
+
+def _on_one_table(
+    X: Any, y: Any, groups: Any, covariates: Any, *, missing: str, name: str | None = None
+) -> list[Data]:
+    """A regression for each column of ``y``; just one if it is the named entry of a list."""
+    of = "" if name is None else f" of '{name}'"
+    X = samples_in_rows(X, sample_ids(y), f"X{of}")
+    y = samples_in_rows(y, sample_ids(X), f"y{of}")
+    tables = [as_matrix(X, f"X{of}"), _responses(y, f"y{of}", name)]
+    for table in tables:
+        if not table.values.size:
+            raise InputError(f"{table.what} is empty: its shape is {table.values.shape}.")
+    if covariates is not None:
+        covariates = samples_in_rows(covariates, sample_ids(X) or sample_ids(y), f"covariates{of}")
+        tables.append(as_matrix(covariates, f"covariates{of}", prefix="covariate", categories=True))
+    predictors, responses, *unshrunk = align(*tables)
+    group_labels = _group_labels(groups, predictors, f"groups{of}")
+    if unshrunk and (both := sorted(set(predictors.columns) & set(unshrunk[0].columns))):
+        raise InputError(
+            f"{listing(both)}: in both {predictors.what} and {unshrunk[0].what}. Keep each in one."
+        )
+
+    if missing == "drop":
+        predictors, responses, *unshrunk = drop_incomplete(
+            [predictors, responses, *unshrunk], [predictors, *unshrunk]
+        )
+    else:
+        predictors, *unshrunk = complete(predictors, *unshrunk, missing=missing)
+    if missing == "error":
+        complete(responses, missing=missing)
+
+    found = []
+    for column, title in enumerate(responses.columns):
+        what = responses.what if len(responses.columns) == 1 else f"the response '{title}'"
+        response = Matrix(what, responses.values[:, [column]], (title,), responses.samples)
+        own, response, *rest = drop_incomplete([predictors, response, *unshrunk], [response])
+        _refuse_response_as_predictor(own, response)
+        fixed = rest[0] if rest else Matrix("", np.empty((len(own.values), 0)), ())
+        found.append(
+            Data(
+                title,
+                own.values,
+                response.values[:, 0],
+                own.columns,
+                group_labels,
+                fixed.values,
+                fixed.columns,
+            )
+        )
+    return found
+
+
+def _responses(y: Any, what: str, name: str | None) -> Matrix:
+    responses = as_matrix(y, what, prefix="y")
+    if len(responses.columns) == 1:
+        unnamed = responses.columns == ("y0",)
+        return responses._replace(columns=(name or ("y" if unnamed else responses.columns[0]),))
+    if name is not None:
+        raise InputError(f"{responses.what} must be one column; its shape is {responses.values.shape}.")
+    return responses
+
+
+def _refuse_response_as_predictor(predictors: Matrix, response: Matrix) -> None:
+    name = response.columns[0]
+    if name in predictors.columns and np.array_equal(
+        predictors.values[:, predictors.columns.index(name)], response.values[:, 0]
+    ):
+        raise InputError(f"The response '{name}' is also a column of {predictors.what}. Remove it there.")
+
+
+def _by_name(groups: Any) -> dict[str, Any] | None:
+    """The label of each predictor's name, if that is how the groups are given."""
+    if isinstance(groups, pd.Series) and not is_default(groups.index):
+        names, values = labels(groups.index.tolist()), groups.tolist()
+    elif isinstance(groups, Mapping) and not _holds(groups, dimensions=1):
+        names, values = labels(groups), list(groups.values())
+    else:
+        return None
+    if twice := repeated(names):
+        raise InputError(f"groups lists the predictors {listing(twice)} more than once. Give each one group.")
+    return dict(zip(names, values, strict=True))
+
+
+def _group_labels(groups: Any, predictors: Matrix, what: str) -> tuple[str, ...]:
+    names = predictors.columns
+    if groups is None:
+        return (ONE_GROUP,) * len(names)
+    if (by_name := _by_name(groups)) is not None:
+        values = np.array([by_name.get(name) for name in names], dtype=object)
+    else:
+        values = np.array(groups, dtype=object)
+    if values.shape != (len(names),) or _holds(groups, dimensions=1):
+        given = f"{len(values)} labels" if values.ndim == 1 else f"a {type(groups).__name__} of another form"
+        raise InputError(
+            f"{what} must give one label to each of the {len(names)} predictors, as a sequence or as a "
+            f"mapping from predictor to label; got {given}."
+        )
+    if (absent := pd.isna(values)).any():
+        raise InputError(
+            f"{what} has no label for the predictors {listing(np.array(names)[absent])}. Add them."
+        )
+    return labels(values)
