@@ -12,6 +12,9 @@ from hs_ppl.priors.builtin import (
     StudentT,
 )
 from hs_ppl.priors.choice import NAMES, resolve
+from hs_ppl.priors.mixture import ScaleMixture
+from hs_ppl.priors.saving import describe, restore
+from hs_ppl.priors.signals import tau_from_signals
 
 __all__ = [
     "NAMES",
@@ -23,6 +26,10 @@ __all__ = [
     "Prior",
     "RegularizedHorseshoe",
     "Ridge",
+    "ScaleMixture",
     "StudentT",
+    "describe",
     "resolve",
+    "restore",
+    "tau_from_signals",
 ]

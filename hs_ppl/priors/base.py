@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from math import inf
-from typing import TYPE_CHECKING
+from math import inf, log
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,11 +32,14 @@ class Prior(ABC):
         If finite, the density of β has the extra factor exp(−β² / (2σ² slab_scale²)).
     has_local_scale
         False for ridge, where λ = 1.
+    bounds
+        The ends of λ's support.
     """
 
     name: str
     slab_scale: float = inf
     has_local_scale: bool = True
+    bounds: tuple[float, float] = (0.0, inf)
 
     @property
     @abstractmethod
@@ -50,9 +53,13 @@ class Prior(ABC):
     def along(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give log λ, and the log density of x, along a coordinate x that covers the real line.
 
-        It is the unconstrained coordinate of NumPyro's ``biject_to(distribution.support)``.
+        The coordinate is that of `from_coordinate`: log λ itself unless the support is bounded.
         """
-        return x, self.log_density(x)
+        if self.bounds == (0.0, inf):
+            return x, self.log_density(x)
+        local_scale, log_jacobian = from_coordinate(x, self.bounds)
+        log_lambda = np.log(local_scale)
+        return log_lambda, self.log_density(log_lambda) - log_lambda + log_jacobian
 
     @cached_property
     def mode(self) -> float:
@@ -147,6 +154,15 @@ class Prior(ABC):
             return np.stack([tilted, tilted - 2 * log_lambda])
 
         return integrand, np.minimum(self.mode, log_l / 2) - _REACH, np.maximum(self.mode, log_l / 2) + _REACH
+
+
+def from_coordinate(x: Any, bounds: tuple[float, float]) -> tuple[Any, Any]:
+    """Map the real line on to a support: give λ and log dλ/dx, in NumPy or JAX as ``x`` is."""
+    xp, (low, high) = x.__array_namespace__(), bounds
+    if high == inf:
+        return low + xp.exp(x), x
+    log_share, log_rest = -xp.logaddexp(0, -x), -xp.logaddexp(0, x)
+    return low + (high - low) * xp.exp(log_share), log(high - low) + log_share + log_rest
 
 
 def _log_tail_sum(log_terms: np.ndarray) -> float:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from hs_ppl.errors import InputError, listing, require_choice
 from hs_ppl.priors.base import Prior
 from hs_ppl.priors.builtin import BUILT_IN
@@ -15,13 +17,18 @@ NAMES = tuple(BUILT_IN)
 def resolve(prior: PriorChoice, groups: Sequence[str]) -> tuple[Prior, ...]:
     """Give each group its prior, from a name, a prior, or a mapping from every group to either."""
     if isinstance(prior, Mapping):
-        return tuple(_one(choice) for choice in by_group("prior", prior, groups))
+        return tuple(_one(choice) for choice in per_group("prior", prior, groups))
     return (_one(prior),) * len(groups)
 
 
-def by_group(what: str, mapping: Mapping[Any, Any], groups: Sequence[str]) -> list[Any]:
-    """Put a mapping's values in the order of the groups. Its keys must be exactly the groups."""
-    named = {str(group): value for group, value in mapping.items()}
+def per_group(what: str, value: Any, groups: Sequence[str]) -> list[Any]:
+    """One value for each group, from one for all, a sequence in their order, or a mapping by name."""
+    if not hasattr(value, "items"):
+        values = list(value) if np.ndim(value) else [value] * len(groups)
+        if len(values) != len(groups):
+            raise InputError(f"{what} has {len(values)} values, but the groups are {listing(groups)}.")
+        return values
+    named = {str(group): entry for group, entry in value.items()}
     if unknown := [group for group in named if group not in groups]:
         raise InputError(f"{what} names {listing(unknown)}, but the groups are {listing(groups)}.")
     if missing := [group for group in groups if group not in named]:
