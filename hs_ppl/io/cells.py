@@ -112,7 +112,8 @@ def split(path: FilePath, header: bool | None) -> Layout:
         names.insert(margin, "")  # R's write.table gives the row names no heading.
     if twice := repeated(name for name in names if name):
         raise InputError(
-            f"{path}, line {top[0].line}: more than one column is named {listing(twice)}. Rename or remove them."
+            f"{path}, line {top[0].line}: more than one column is named {listing(twice)}. "
+            "Rename or remove them."
         )
     return Layout(names[margin:], _checked(chain(body, rows), margin, len(names), path), separator)
 
@@ -213,7 +214,7 @@ def _below_title(top: list[Row], path: FilePath) -> list[Row]:
     while start + 2 < len(top):
         row, below = top[start : start + 2]
         above_header = bool(row.cells[0]) and not _has_number(below) and not all(map(is_missing, below.cells))
-        lone = width == 1 and above_header and _has_number(top[start + 2])
+        lone = width == 1 and above_header and below.line > row.line + 1
         short = _extent(row) < width - 1 or (
             _extent(row) < width and above_header and _extent(below) >= width
         )
@@ -242,9 +243,11 @@ def _is_header(first: list[str], body: list[list[str]]) -> bool:
         return bool(values) or not is_missing(first[0])
     if not all(cell.isdigit() for cell in values) or repeated(values):
         return False
-    if not first[0] or (len(values) > 1 and first == [str(number) for number in range(len(first))]):
+    counting = first == [str(number) for number in range(len(first))]
+    if not first[0] or (counting and len(first) > 3):
         return True
-    return len(values) > 1 and all(2 * sum(map(str.isdigit, cells)) < len(cells) for _, *cells in columns[1:])
+    fractions = all(2 * sum(map(str.isdigit, cells)) < len(cells) for _, *cells in columns[-len(values) :])
+    return fractions and (counting or len(values) > 1)
 
 
 def _checked(rows: Iterable[Row], margin: int, width: int, path: FilePath) -> Iterator[Row]:

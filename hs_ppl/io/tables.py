@@ -13,6 +13,7 @@ from hs_ppl.io.decoding import FilePath
 from hs_ppl.io.numbers import decimal_mark, is_missing, is_number, not_a_number, parse_number, parse_plain
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
+_PLAINLY_IDS = re.compile(r"id$|^sample$", re.IGNORECASE)
 _GROUP_HEADING = re.compile(r"groups?|class|category|label|type|set", re.IGNORECASE)
 
 
@@ -39,7 +40,7 @@ def read_table(path: FilePath, transpose: bool = False, text: bool = False) -> p
     """
     header, rows, separator = split(path, header=None)
     top = list(islice(rows, LOOK_AHEAD))
-    columns = [[clean(cell) for cell in cells] for cells in zip(*(row.cells for row in top), strict=True)]
+    columns = list(zip(*(map(str.strip, row.cells) for row in top), strict=True))
     if header is None:
         _warn(f"{path} seems to have no header: line {top[0].line} was read as data.")
     ids = _id_column(header, columns, text)
@@ -62,6 +63,9 @@ def read_table(path: FilePath, transpose: bool = False, text: bool = False) -> p
         values.append(numbers)
         if ids is not None:
             index.append(_id(row, ids, path))
+
+    if len(columns) == 1 and (blank := row.line - top[0].line + 1 - len(values)):
+        _warn(f"{path}: {blank} blank line(s) between the values were skipped. Write NA for a missing value.")
 
     matrix = np.array(values, dtype=object if words else float)
     for place, word in words.items():
@@ -86,7 +90,7 @@ def _warn(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=3)
 
 
-def _id_column(header: list[str] | None, columns: list[list[str]], text: bool) -> int | None:
+def _id_column(header: list[str] | None, columns: list[tuple[str, ...]], text: bool) -> int | None:
     """The column of ids: one headed as such, or else the first or last if it holds names."""
 
     def distinct(column: int) -> bool:
@@ -109,7 +113,8 @@ def _id_column(header: list[str] | None, columns: list[list[str]], text: bool) -
         column
         for column, name in enumerate(header or ())
         if ID_HEADING.fullmatch(name) and name.lower() not in ("s", "no", "number")
-        if (not name and column == 0) or (name and distinct(column) and not measured(column))
+        if (column == 0 or _PLAINLY_IDS.search(name) or (name and holds_names(column)))
+        if not name or (distinct(column) and not measured(column))
     ]
     if header and headed:
         return min(headed, key=lambda column: _is_row_count(header[column]))
@@ -126,7 +131,7 @@ def _is_row_count(name: str) -> bool:
 
 
 def _value_columns(
-    header: list[str] | None, columns: list[list[str]], ids: int | None, path: FilePath
+    header: list[str] | None, columns: list[tuple[str, ...]], ids: int | None, path: FilePath
 ) -> list[int]:
     kept = [column for column in range(len(columns)) if column != ids]
     if header is None:

@@ -148,7 +148,7 @@ def _imputed(matrix: Matrix) -> Matrix:
     names, counts = np.array(matrix.columns), finite.sum(axis=0)
     if not counts.all():
         raise InputError(
-            f"{matrix.what}: the columns {listing(names[counts == 0])} have no value to impute from. Remove them."
+            f"{matrix.what}: no value to impute from in {listing(names[counts == 0])}. Remove these columns."
         )
     _warn(
         f"{matrix.what}: {np.sum(~finite)} missing or infinite values were replaced by their column's mean, "

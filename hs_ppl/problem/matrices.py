@@ -231,6 +231,6 @@ def _named_columns(frame: pd.DataFrame, names: Sequence[str], what: str) -> pd.D
             contrasts[name] = [float(value == level) for value in values]
     if absent := [name for name in absent if name not in contrasts]:
         raise InputError(
-            f"{what} lacks the fit's columns {listing(absent)}. Add them, or give an array to match by position."
+            f"{what} lacks the fit's columns {listing(absent)}. Add them, or give a plain array."
         )
     return frame.assign(**contrasts)[list(names)]
