@@ -48,7 +48,8 @@ def read_table(path: FilePath, transpose: bool = False, text: bool = False) -> p
     names = [header[column] for column in kept] if header else list(range(len(kept)))
     decimal = decimal_mark(chain(*(columns[column] for column in kept[:200])), separator == ";")
 
-    values, index, words = [], [], {}
+    values: list[np.ndarray] = []
+    index, words = [], {}
     for row in chain(top, rows):
         cells = [row.cells[column] for column in kept]
         numbers = parse_plain(cells, decimal)

@@ -135,7 +135,7 @@ def drop_incomplete(matrices: Sequence[Matrix], judged: Sequence[Matrix]) -> lis
     samples = matrices[0].samples
     lost = [f"row {row + 1}" if samples is None else samples[row] for row in np.flatnonzero(~keep)]
     _warn(
-        f"{len(lost)} of {len(keep)} samples were left out for missing or infinite values "
+        f"{len(lost)} of {keep.size} samples were left out for missing or infinite values "
         f"in {where}: {listing(lost)}."
     )
     return [matrix.take(np.flatnonzero(keep)) for matrix in matrices]

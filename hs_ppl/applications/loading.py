@@ -1,0 +1,29 @@
+"""Reading any saved result back as the object that wrote it."""
+
+from importlib import import_module
+from typing import Any
+
+from hs_ppl.errors import InputError
+from hs_ppl.io import saved
+from hs_ppl.io.decoding import FilePath
+
+KINDS: dict[str, tuple[str, str]] = {}
+"""For each kind of result but a plain fit, the module and the class whose ``from_saved`` rebuilds it."""
+
+
+def load(path: FilePath) -> Any:
+    """Read a file written by ``save``, or a command's ``fit.nc``.
+
+    Returns
+    -------
+    Fit, Validation, Network or EQTL result
+        The object that was saved.
+    """
+    fit, extras = saved.load(path)
+    kind = extras.pop("kind")
+    if kind == "fit":
+        return fit
+    if kind not in KINDS:
+        raise InputError(f"{path} holds a result of the unknown kind '{kind}'. Upgrade hs-ppl.")
+    module, name = KINDS[kind]
+    return getattr(import_module(module), name).from_saved(fit, extras)

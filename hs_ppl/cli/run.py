@@ -1,0 +1,146 @@
+"""What every command does around its work: the output folder, warnings, and the record in run.json."""
+
+import os
+import platform
+import sys
+import tempfile
+import time
+import warnings
+from contextlib import ExitStack, suppress
+from dataclasses import fields
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import click
+
+from hs_ppl import __version__
+from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError
+
+if TYPE_CHECKING:
+    from hs_ppl.result import Result
+
+_ALWAYS = ("report.html", "fit.nc", "run.json")
+_LIBRARIES = ("jax", "numpyro", "arviz-stats", "numpy", "scipy", "pandas")
+
+
+class Run:
+    """One run of a command, as a context that holds its reading, computing and writing.
+
+    Entering checks that ``out`` can be written and that none of ``outputs`` (the command's own files)
+    would replace an input. Inside, warnings are shown once and recorded.
+    """
+
+    def __init__(self, out: Path, *outputs: str) -> None:
+        self.out, self._outputs = out, (*outputs, *_ALWAYS)
+        self._context = click.get_current_context()
+        self._warnings: dict[str, str] = {}
+        self._started, self._clock = datetime.now(UTC), time.perf_counter()
+        self._exits = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._check_folder()
+        cache_compilations()
+        self._exits.enter_context(warnings.catch_warnings())
+        for category in (DataWarning, ConvergenceWarning):
+            warnings.simplefilter("always", category)
+        warnings.showwarning = self._show
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._exits.close()
+
+    def _check_folder(self) -> None:
+        inputs = {value.resolve() for value in self._context.params.values() if isinstance(value, Path)}
+        for name in self._outputs:
+            if (self.out / name).resolve() in inputs:
+                raise InputError(
+                    f"The output {self.out / name} would replace an input. Choose another --out."
+                )
+        if not self.out.exists():
+            self._exits.callback(_remove_if_empty, self.out)
+        try:
+            self.out.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.out).close()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write into {self.out}: {error.strerror}. Choose another --out."
+            ) from error
+
+    def _show(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        from tqdm import tqdm
+
+        if str(message) not in self._warnings:
+            self._warnings[str(message)] = category.__name__
+            tqdm.write(f"Warning: {message}", file=sys.stderr)
+
+    def finish(self, result: Any, fit: "Result", **record: Any) -> None:
+        """Write fit.nc, report.html and run.json, and say what was written.
+
+        ``result`` has the methods ``save`` and ``report``; ``fit`` is the fit behind it. ``record``
+        holds further entries for run.json.
+        """
+        computed = time.perf_counter()
+        result.save(self.out / "fit.nc")
+        result.report(self.out / "report.html")
+        self.close(_describe(fit) | record, computed)
+
+    def close(self, record: dict[str, Any], computed: float) -> None:
+        """Write run.json. ``computed`` is the `time.perf_counter` at which writing began."""
+        from hs_ppl.io.output import write_json
+
+        now = time.perf_counter()
+        head = {
+            "command": self._context.info_name,
+            "arguments": {name: value for name, value in self._context.params.items() if value is not None},
+            "started": self._started.isoformat(timespec="seconds"),
+            "versions": {"hs-ppl": __version__, "python": platform.python_version()}
+            | {name: version(name) for name in _LIBRARIES},
+            "timing": {"total_seconds": now - self._clock, "writing_seconds": now - computed},
+            "warnings": [{"category": kind, "message": text} for text, kind in self._warnings.items()],
+        }
+        write_json(head | record, self.out / "run.json")
+        if record.get("converged") is False:
+            click.echo("Not converged: do not rely on these results before reading the report.", err=True)
+        written = [name for name in self._outputs if (self.out / name).exists()]
+        click.echo(f"Wrote {', '.join(written)} into {self.out}")
+
+
+def _describe(fit: "Result") -> dict[str, Any]:
+    names = (regression.name for regression in fit.problem.regressions)
+    return {
+        "settings": {field.name: getattr(fit.settings, field.name) for field in fields(fit.settings)}
+        | {"intercept": fit.problem.intercept, "standardize": fit.problem.standardize},
+        "seed": fit.settings.seed,
+        "hyperparameters": fit.hyperparameters,
+        "converged": bool(fit.converged),
+        "regressions": len(fit.problem),
+        "unconverged": {
+            name: posterior.reason
+            for name, posterior in zip(names, fit.posteriors, strict=True)
+            if not posterior.converged
+        },
+        "skipped": fit.problem.skipped,
+    }
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def cache_compilations() -> None:
+    """Keep compiled programs between runs, in the user's cache folder, unless JAX was told otherwise.
+
+    It is set through the environment, so that JAX need not be imported and worker processes follow.
+    """
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
+        return
+    with suppress(OSError, RuntimeError):
+        home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+        folder = Path(home, "hs-ppl", "jax")
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
