@@ -10,6 +10,10 @@ import numpyro.distributions as dist
 from numpyro.distributions import constraints
 from numpyro.distributions.util import validate_sample
 
+# From this shape on, the cube root of a gamma variable is drawn as a normal one (Wilson and Hilferty).
+# The distribution function is then off by under 1e-6, and JAX's own sampler loses digits in float32.
+_NEARLY_NORMAL = 1e4
+
 
 class HalfCauchyProduct(dist.Distribution):
     """The product of two standard half-Cauchy variables, with density 4 log λ / (π² (λ² − 1))."""
@@ -48,15 +52,23 @@ class GammaPower(dist.Distribution):
         super().__init__(batch_shape=shape, validate_args=validate_args)
 
     def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
-        log_v = jax.random.loggamma(key, self.concentration, (*sample_shape, *self.batch_shape))
-        return jnp.exp(self.power * (log_v - jnp.log(self.rate)))
+        a, shape = jnp.asarray(self.concentration, dtype=float), (*sample_shape, *self.batch_shape)
+        exact_key, normal_key = jax.random.split(key)
+        small, large = jnp.where(a < _NEARLY_NORMAL, a, 1), jnp.where(a < _NEARLY_NORMAL, _NEARLY_NORMAL, a)
+        exact = jax.random.loggamma(exact_key, small, shape) - jnp.log(small)
+        cube = 3 * jnp.log1p(jax.random.normal(normal_key, shape) / (3 * jnp.sqrt(large)) - 1 / (9 * large))
+        log_value = self.power * (jnp.where(a < _NEARLY_NORMAL, exact, cube) - jnp.log(self.rate / a))
+        # A shape such as 0.001 gives draws beyond floating point. Products of a few must stay finite.
+        limit = log(jnp.finfo(log_value.dtype).max) / 3
+        return jnp.exp(jnp.clip(log_value, -limit, limit))
 
     @validate_sample
     def log_prob(self, value: jax.Array) -> jax.Array:
         a = jnp.asarray(self.concentration, dtype=float)
         # With w = log(v / E v) the terms of size a log a cancel on paper, so huge shapes lose no digits.
         w = jnp.log(value) / self.power + jnp.log(self.rate / a)
-        return _stirling_gap(a) - a * (jnp.expm1(w) - w) - jnp.log(jnp.abs(self.power) * value)
+        excess = jnp.where(jnp.abs(w) < 1e-3, w * w * (1 / 2 + w * (1 / 6 + w / 24)), jnp.expm1(w) - w)
+        return _stirling_gap(a) - a * excess - jnp.log(jnp.abs(self.power) * value)
 
 
 def _stirling_gap(a: jax.Array) -> jax.Array:
