@@ -64,7 +64,7 @@ class Prior(ABC):
     @cached_property
     def mode(self) -> float:
         """Where the density along the prior's coordinate peaks."""
-        lower, upper = self._bulk(1e-3)
+        lower, upper = self.bulk(1e-3)
         x = np.linspace(lower, upper, 201)
         return float(x[np.argmax(self.along(x)[1])])
 
@@ -99,8 +99,8 @@ class Prior(ABC):
     def discretise(self, count: int, below: float, above: float) -> tuple[np.ndarray, np.ndarray]:
         """As `nodes`, reaching at most ``below`` and ``above`` the mode along the prior's coordinate."""
         # Data can pull λ far into a light right tail, but never far into the left one.
-        lower = max(self._bulk(quadrature.NEGLIGIBLE)[0], self.mode - below)
-        upper = min(self._bulk(150.0)[1], self.mode + above)
+        lower = max(self.bulk(quadrature.NEGLIGIBLE)[0], self.mode - below)
+        upper = min(self.bulk(150.0)[1], self.mode + above)
         step = (upper - lower) / (count - 1)
         log_lambda, log_weight = self.along(lower + step * np.arange(-count, 2 * count))
         inner = log_weight[count : 2 * count].copy()
@@ -137,7 +137,7 @@ class Prior(ABC):
     def _fine_nodes(self) -> tuple[np.ndarray, np.ndarray]:
         return self.discretise(768, below=40.0, above=40.0)
 
-    def _bulk(self, drop: float) -> tuple[float, float]:
+    def bulk(self, drop: float) -> tuple[float, float]:
         """Where the log density along the coordinate is within ``drop`` of its peak."""
         ends = np.array([-_SEARCH]), np.array([_SEARCH])
         for _ in range(3):
