@@ -1,0 +1,76 @@
+"""The compiled code that starts one chain and advances it."""
+
+from functools import partial
+from threading import Lock
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from hs_ppl.inference.gibbs.state import Hierarchy, State, Target
+from hs_ppl.inference.gibbs.step import init, step
+from hs_ppl.numerics.gaussian import Design, Gram, pick, times
+
+LEG = 64
+"""The most iterations in one call."""
+
+_compiled: dict[Any, Any] = {}
+_lock = Lock()
+
+
+class Leg(NamedTuple):
+    """Iterations ``first`` to ``first + count`` of the chain with random key ``seed`` in a block's ``slot``.
+
+    At iteration 0 the entries of ``state`` that are NaN are drawn by `init`.
+    """
+
+    slot: Any
+    codes: Any
+    seed: Any
+    first: Any
+    count: Any
+    state: State
+
+
+def compile_leg(designs: Design, prior: Hierarchy, leg: Leg) -> tuple[Any, float]:
+    """`advance` compiled for arguments of these shapes, and the seconds that took: zero the second time."""
+    sample_tau = bool(prior.random.any())
+    shapes = sample_tau, type(designs), *(jnp.shape(leaf) for leaf in jax.tree.leaves((designs, prior, leg)))
+    began = perf_counter()
+    with _lock:
+        if shapes not in _compiled:
+            lowered = jax.jit(partial(advance, sample_tau=sample_tau)).lower(designs, prior, leg)
+            _compiled[shapes] = lowered.compile()
+            return _compiled[shapes], perf_counter() - began
+    return _compiled[shapes], 0.0
+
+
+def advance(designs: Design, prior: Hierarchy, leg: Leg, sample_tau: bool) -> tuple[State, Array]:
+    """Run a leg. Each iteration gives a row: β, log σ, `State.log_tau`, and the fitted values.
+
+    The s × s form does not hold X, and gives Xᵀ times the fitted values in their place.
+    """
+    design = pick(designs, leg.slot)
+    target = Target.of(design, leg.codes, prior)
+    key = jax.random.wrap_key_data(leg.seed, impl="threefry2x32")
+    state = jax.tree.map(
+        lambda given, drawn: jnp.where(jnp.isnan(given) & (leg.first == 0), drawn, given),
+        leg.state,
+        init(jax.random.fold_in(key, 0), target),
+    )
+    keys = jax.vmap(partial(jax.random.fold_in, key))(leg.first + 1 + jnp.arange(LEG))
+
+    def iterate(k: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
+        state = step(keys[k], target, carry[0], sample_tau)
+        if isinstance(design, Gram):
+            fitted = jnp.where(target.present, design.store[design.first] @ state.beta, 0)
+        else:
+            fitted = times(design, state.beta)
+        return state, carry[1].at[k].set(
+            jnp.hstack([state.beta, jnp.log(state.sigma), state.log_tau, fitted])
+        )
+
+    rows = jnp.zeros((LEG, len(leg.codes) + 1 + len(prior.tau) + len(design.target)))
+    return lax.fori_loop(0, leg.count, iterate, (state, rows))

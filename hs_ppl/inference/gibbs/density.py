@@ -1,0 +1,114 @@
+"""Each prior's density as a table, so that one compiled sampler serves every prior.
+
+The sampler moves λ along the prior's coordinate x, which is log λ unless the support is bounded.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from hs_ppl.priors import Horseshoe, Prior
+
+_CELLS = 4096
+_POINTS = (1 + np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
+_REACH = 60.0
+# Data cannot pull λ further than this down a light tail.
+_DROP = 1e6
+# λ² and its products stay finite and positive this far along the coordinate.
+_FARTHEST = 150.0
+
+
+class Density(NamedTuple):
+    """The local priors; every field has a leading axis over groups.
+
+    Attributes
+    ----------
+    start, step, cubics
+        The log density of x on a uniform grid. The first and last pieces are lines that continue for ever.
+    centre, spread
+        The logistic distribution with the quartiles of x.
+    low, span, bounded
+        λ = low + span eˣ / (1 + bounded eˣ). Ridge has ``low`` 1 and ``span`` 0.
+    slab_precision
+        1 / slab_scale².
+    """
+
+    start: Any
+    step: Any
+    cubics: Any
+    centre: Any
+    spread: Any
+    low: Any
+    span: Any
+    bounded: Any
+    slab_precision: Any
+
+    def log_prob(self, group: Array, x: Array) -> Array:
+        """The log density of x."""
+        position = (x - self.start[group]) / self.step[group] + 1
+        cell = jnp.clip(position, 0, _CELLS + 1).astype(jnp.int32)
+        t, terms = position - cell, self.cubics[group, cell]
+        return ((terms[..., 0] * t + terms[..., 1]) * t + terms[..., 2]) * t + terms[..., 3]
+
+    def local_scale(self, group: Array, x: Array) -> Array:
+        """λ at x."""
+        growth = jnp.exp(jnp.clip(x, -_FARTHEST, _FARTHEST))
+        return self.low[group] + self.span[group] * growth / (1 + self.bounded[group] * growth)
+
+    @property
+    def logarithmic(self) -> Array:
+        """Whether x is log λ, so that adding to it multiplies λ."""
+        return (self.low == 0) & (self.bounded == 0)
+
+
+def stack(priors: Sequence[Prior]) -> Density:
+    """Tabulate one prior for each group."""
+    return Density(*(np.array(field, float) for field in zip(*map(_tabulate, priors), strict=True)))
+
+
+@lru_cache(maxsize=64)
+def _tabulate(prior: Prior) -> Density:
+    if not prior.has_local_scale:
+        return _tabulate(Horseshoe())._replace(low=1.0, span=0.0, slab_precision=prior.slab_scale**-2)
+    with np.errstate(all="ignore"):
+        start, stop = _range(prior)
+        step = (stop - start) / _CELLS
+        values = prior.along((start + step * (np.arange(_CELLS)[:, None] + _POINTS)).ravel())[1]
+    # A gap in the support becomes a floor that no chain reaches.
+    values = np.maximum(values, values.max() - 2 * _DROP).reshape(_CELLS, -1)
+    cubics = values @ np.linalg.inv(np.vander(_POINTS)).T
+    whole = values.min(axis=1) > values.max() - 2 * _DROP
+    cubics[~whole] = [0, 0, 0, values.max() - 2 * _DROP]
+    edges = np.append(cubics[:, 3], cubics[-1].sum())
+    rise, fall = (gap if gap > 0 else _DROP for gap in (edges[1] - edges[0], edges[-2] - edges[-1]))
+    cubics = np.vstack([[0, 0, rise, edges[0] - rise], cubics, [0, 0, -fall, edges[-1]]])
+
+    mass = np.cumsum(np.exp(values - values.max()).mean(axis=1))
+    lower, upper = np.interp([0.25, 0.75], mass / mass[-1], start + step * np.arange(1, _CELLS + 1))
+    low, high = prior.bounds
+    return Density(
+        start=start,
+        step=step,
+        cubics=cubics,
+        centre=(lower + upper) / 2,
+        spread=(upper - lower) / np.log(9),
+        low=low,
+        span=high - low if high < np.inf else 1.0,
+        bounded=high < np.inf,
+        slab_precision=prior.slab_scale**-2,
+    )
+
+
+def _range(prior: Prior) -> tuple[float, float]:
+    """Where to tabulate: around the mode, until a light tail has fallen out of reach."""
+    # Next to a bound other than zero, λ runs out of digits sooner.
+    low, high = prior.bounds
+    reach = np.array([[-20.0 if low > 0 else -_REACH], [20.0 if high < np.inf else _REACH]])
+    x = prior.mode + reach * np.geomspace(1e-8, 1, 2048)
+    log_density = prior.along(x.ravel())[1].reshape(x.shape)
+    inside = log_density > log_density.max() - _DROP
+    return x[0, inside[0]].min(), x[1, inside[1]].max()
