@@ -48,6 +48,11 @@ class Posterior(ABC):
     noise_sd: float
     tau: np.ndarray
 
+    @property
+    def kappa(self) -> np.ndarray:
+        """The paper's κ = |mean| / sd."""
+        return np.abs(self.mean) / self.sd
+
     @abstractmethod
     def quantile(self, probability: float) -> np.ndarray:
         """That quantile of each coefficient."""

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import cache
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from hs_ppl.inference import blocks
@@ -31,6 +32,8 @@ class Runner:
     def __init__(self, problem: Problem, progress: bool | None = None) -> None:
         self.problem, self.progress = problem, progress
         self.plans = blocks.plan(problem)
+        self.order = np.argsort([member for layout in self.plans for member in layout.members])
+        """Puts the blocks' members, laid end to end, in the problem's order."""
         self._blocks: dict[int, blocks.Block] = {}
         self._cached, room = set(), CACHE_BYTES
         for index, layout in enumerate(self.plans):
@@ -79,12 +82,12 @@ class Runner:
 
     def gather(self, summaries: Sequence[Sequence[Any]]) -> list[Any]:
         """Turn one sequence for each block into one value for each regression."""
-        found = {
-            member: values[slot]
+        laid_out = [
+            values[slot]
             for layout, values in zip(self.plans, summaries, strict=True)
-            for slot, member in enumerate(layout.members)
-        }
-        return [found[index] for index in range(len(self.problem))]
+            for slot in range(len(layout.members))
+        ]
+        return [laid_out[index] for index in self.order]
 
     def _block(self, index: int) -> blocks.Block:
         block = self._blocks.get(index)

@@ -24,7 +24,7 @@ class Settings:
     method: str = "vb"
     seed: int = 0
     schedule: str = "default"
-    tolerance: float = 1e-6
+    tolerance: float | None = None
     max_sweeps: int = 1000
     chains: int = 4
     warmup: int | None = None
@@ -41,7 +41,7 @@ class Settings:
             optional = value is None and getattr(Settings, name) is None
             if not optional and not (isinstance(value, Integral) and value >= low):
                 raise InputError(f"{name} must be a whole number of at least {low}; got {value!r}.")
-        if not (isinstance(self.tolerance, Real) and 0 < self.tolerance < 1):
+        if self.tolerance is not None and not (isinstance(self.tolerance, Real) and 0 < self.tolerance < 1):
             raise InputError(f"tolerance must lie between 0 and 1; got {self.tolerance!r}.")
         given = [
             name for name in ("tau", "expected_signals", "hyperparameters") if getattr(self, name) is not None

@@ -1,0 +1,190 @@
+"""`hs_ppl.fit` and what it returns."""
+
+import warnings
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.inference.posteriors import VBPosterior
+from hs_ppl.problem import Problem
+from hs_ppl.problem.inputs import regressions
+from hs_ppl.result import Result, fit_problem, split_options
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+    from hs_ppl.guide import MeanFieldGuide
+    from hs_ppl.model import PIncModel
+
+
+class Fit(Result):
+    """A fitted model: see `summary`, `predict`, `select`, `status`, `report` and `save`."""
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        """The same result, with this class's methods."""
+        return cls(**vars(result))
+
+    def select(self, rule: str = "threshold", **options: Any) -> pd.DataFrame:
+        """`summary` with a column ``selected``; see `hs_ppl.selection.select` for the rules and options."""
+        from hs_ppl.selection import select
+
+        return select(self, rule, **options)
+
+    def to_datatree(self, draws: int = 1000) -> "DataTree":
+        """The posterior for ArviZ, in the user's units: a sampler's draws, or this many from an approximation."""
+        from hs_ppl.diagnostics.arviz import to_datatree
+
+        return to_datatree(self, draws)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page about this fit."""
+        from hs_ppl.report.fit_page import write
+
+        write(self, path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit and its data to a netCDF file that `hs_ppl.load` opens."""
+        from hs_ppl.io.saved import save
+
+        save(self, path)
+
+    @property
+    def model(self) -> "PIncModel":
+        """The NumPyro model at this fit's hyperparameters. Call it with `model_args`."""
+        from hs_ppl.model import PIncModel
+
+        codes = self._unwrap([self.problem.codes(index) for index in range(len(self.problem))])
+        return PIncModel.from_codes(codes, self.problem.groups, self.priors, self.scales)
+
+    @property
+    def model_args(self) -> tuple[Any, Any]:
+        """The working X and y: standardised, with the intercept and covariates projected out."""
+        X, y = zip(*(self.problem.design(index) for index in range(len(self.problem))), strict=True)
+        return self._unwrap(list(X)), self._unwrap(list(y))
+
+    @property
+    def guide(self) -> "MeanFieldGuide":
+        """The NumPyro guide for `model` that holds this fit's VB solution."""
+        from hs_ppl.guide import MeanFieldGuide, Solution
+
+        solutions = []
+        for index, each in enumerate(self.posteriors):
+            if not isinstance(each, VBPosterior):
+                raise InputError(
+                    f"Only a fit by method 'vb' has a guide; this one is by '{self.settings.method}'."
+                )
+            factor = each.covariance(self.problem.design(index)[0]).cholesky()
+            gammas = (
+                each.tau_shape,
+                each.tau_shape * each.tau**2,
+                each.noise_shape,
+                each.noise_shape * each.noise_sd**2,
+            )
+            solutions.append(Solution(each.mean, factor, each.log_l, *gammas))
+        return MeanFieldGuide(self.model, self._unwrap(solutions))
+
+    @staticmethod
+    def _unwrap(values: list[Any]) -> Any:
+        return values[0] if len(values) == 1 else values
+
+
+def fit(
+    X: Any,
+    y: Any,
+    groups: Any = None,
+    covariates: Any = None,
+    prior: Any = "horseshoe",
+    scale: str = "gamma",
+    tau: Any = None,
+    method: str = "vb",
+    intercept: bool = True,
+    standardize: bool = True,
+    seed: int = 0,
+    *,
+    missing: str = "error",
+    **options: Any,
+) -> Fit:
+    """Fit sparse linear regressions whose coefficients have grouped shrinkage priors.
+
+    Parameters
+    ----------
+    X, y
+        Arrays or DataFrames with samples in rows, joined by sample id where both have ids. Lists or dicts
+        of them, or a ``y`` with several columns, are many regressions that share their hyperparameters.
+    groups
+        A label for each predictor, in order or by name; a list of such for many regressions.
+    covariates
+        Columns that are not shrunk.
+    prior
+        A name in `hs_ppl.priors.NAMES`, an object from `hs_ppl.priors`, or a dict of such by group.
+    scale
+        The prior on each group's τ: "gamma" (pInc) and "pooled" (pInc2) are estimated by empirical Bayes;
+        "half-cauchy" is for the samplers.
+    tau
+        A number, or one for each group: fixes τ, on the scale of the standardised predictors.
+    method
+        "vb", the paper's approximation; "ep", expectation propagation; "auto", EP where its checks pass
+        and Gibbs elsewhere; "gibbs"; or "nuts". The samplers take their hyperparameters from VB.
+    intercept, standardize
+        With both off, the model is exactly that of arXiv:1901.10217. Results are in the user's units.
+    seed
+        For the samplers, and for draws from an approximation.
+    missing
+        "error", "drop" (the sample) or "impute" (the column's mean).
+
+    Other Parameters
+    ----------------
+    expected_signals : float, or one for each group
+        Sets τ, or its half-Cauchy scale, from the number of signals expected in a regression.
+    hyperparameters : DataFrame
+        Another fit's `Fit.hyperparameters`, to use as they are.
+    schedule : {"default", "paper"}
+        "paper" is VB with the paper's start, M-step and stopping rule.
+    tolerance : float
+        VB stops when a regression's bound has less than this left to gain. The default is 1e-9 for one
+        regression and rises to 1e-5 for a hundred.
+    max_sweeps : int
+        The most sweeps at one set of hyperparameters, 1000 by default.
+    chains, warmup, draws : int
+        The samplers' chains, 4 by default, and iterations of each.
+    keep_draws : int
+        Store only this many draws of each chain. Means, sds and diagnostics still use all.
+    progress : bool
+        Show progress bars on long work. By default they are shown on a terminal.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings cannot be used.
+    """
+    settings, execution = split_options(
+        prior=prior, scale=scale, tau=tau, method=method, seed=seed, **options
+    )
+    problem = build_problem(X, y, groups, covariates, intercept, standardize, missing)
+    result = Fit.of(fit_problem(problem, settings, execution))
+    result.warn()
+    return result
+
+
+def build_problem(
+    X: Any, y: Any, groups: Any, covariates: Any, intercept: bool, standardize: bool, missing: str
+) -> Problem:
+    """Check the data arguments of `fit`."""
+    if callable(X):
+        raise InputError(
+            "X is a function. The closed-form engines are for the Gaussian likelihood and take data; "
+            "for your own model, call hs.shrinkage inside it and use NumPyro's NUTS."
+        )
+    source = regressions(X, y, groups, covariates, missing)
+    if binary := [data.name for data in source if len(data.y) > 5 and len(np.unique(data.y)) == 2]:
+        warnings.warn(
+            f"Only two values occur in {listing(binary)}, and this fit assumes Gaussian noise. "
+            "For a logistic regression, call hs.shrinkage in your own NumPyro model.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return Problem(source, intercept=intercept, standardize=standardize)
