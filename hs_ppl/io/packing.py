@@ -27,7 +27,8 @@ class Codec(NamedTuple):
 def _column_apart(values: pd.Series | pd.Index) -> dict[str, Any]:
     numeric = isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf"
     cells = values.to_numpy() if numeric else values.tolist()
-    return {"name": values.name, "dtype": str(values.dtype), "cells": cells}
+    dtype = values.dtype if isinstance(values.dtype, pd.CategoricalDtype) else str(values.dtype)
+    return {"name": values.name, "dtype": dtype, "cells": cells}
 
 
 def _index_apart(index: pd.Index) -> list[dict[str, Any]]:
@@ -55,6 +56,11 @@ def _frame(parts: list[Any]) -> pd.DataFrame:
 
 
 _PANDAS = {
+    "categories": Codec(
+        pd.CategoricalDtype,
+        lambda dtype: [dtype.categories.tolist(), dtype.ordered],
+        lambda parts: pd.CategoricalDtype(*parts),
+    ),
     "table": Codec(pd.DataFrame, _frame_apart, _frame),
     "series": Codec(
         pd.Series,
