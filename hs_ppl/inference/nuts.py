@@ -20,6 +20,8 @@ from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import constrain_fn, potential_energy
 
 from hs_ppl.errors import NumericalError
+from hs_ppl.inference.gibbs.convergence import shortfall
+from hs_ppl.inference.gibbs.summaries import Estimates
 from hs_ppl.inference.posteriors import SampledPosterior
 from hs_ppl.inference.runner import cores
 from hs_ppl.model.sites import Layout, regression
@@ -35,8 +37,7 @@ _TARGET_ACCEPTANCE = 0.9
 _LONGEST_RUN = 50
 _RUN_SECONDS = 1.0
 _PILOT_SECONDS = 3.0
-_R_HAT_LIMIT = 1.05
-_LEAST_ESS = 100
+_FITTED_VALUES = 200
 
 
 class _Inputs(NamedTuple):
@@ -106,7 +107,7 @@ def sample(
         lambda *by_chain: np.stack(by_chain), *(_join(runs) for runs in zip(*kept, strict=True))
     )
     trace = trace._replace(beta=trace.beta[..., np.argsort(sampler.order)])
-    return _posterior(trace, chains * (warmup + draws), compiled - began, perf_counter() - compiled)
+    return _posterior(trace, X, scales.random, chains * done, compiled - began, perf_counter() - compiled)
 
 
 @float64()
@@ -251,34 +252,53 @@ def _join(runs: Sequence[_Trace]) -> _Trace:
     return _Trace(*(np.concatenate(field) for field in zip(*runs, strict=True)))
 
 
-def _posterior(trace: _Trace, sweeps: int, compile_seconds: float, run_seconds: float) -> SampledPosterior:
+def _posterior(
+    trace: _Trace, X: np.ndarray, random: np.ndarray, sweeps: int, compile_seconds: float, run_seconds: float
+) -> SampledPosterior:
     if not np.isfinite(trace.beta).all():
         raise NumericalError("NUTS produced coefficients that are not finite. Standardise the data.")
-    # In slices, because the transforms behind the ESS take many times the memory of the draws.
-    slices = np.array_split(trace.beta, ceil(trace.beta.shape[-1] / 256), axis=-1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat = np.nan_to_num(np.concatenate([split_gelman_rubin(part) for part in slices]), nan=np.inf)
-        ess = np.nan_to_num(np.concatenate([effective_sample_size(part) for part in slices])).clip(0)
+    log_scales = np.log(np.concatenate([trace.sigma[..., None], trace.tau[..., random]], axis=-1))
+    rows = X[X.any(axis=1)][:_FITTED_VALUES]
+    parts = trace.beta, log_scales, trace.beta @ rows.T if len(rows) else trace.beta
+    estimates = _estimates(np.concatenate(parts, axis=-1))
+    ends = np.cumsum([part.shape[-1] for part in parts])
+    coefficients, scales, fitted = np.split(np.arange(ends[-1]), ends[:-1])
     faults = []
     if trace.diverging.any():
-        faults.append(f"{trace.diverging.sum()} of {trace.diverging.size} trajectories diverged")
-    if r_hat.max() > _R_HAT_LIMIT or ess.min() < _LEAST_ESS:
-        faults.append(f"R-hat reaches {r_hat.max():.3g} and the smallest ESS is {ess.min():.0f}")
+        faults.append(
+            f"{trace.diverging.sum()} of {trace.diverging.size:,} trajectories diverged; try Gibbs."
+        )
+    if missed := shortfall(estimates, coefficients, scales, fitted):
+        faults.append(f"After {trace.sigma.shape[1]:,} draws of each chain, {missed}. Ask for more draws.")
     return SampledPosterior(
         method="nuts",
         converged=not faults,
-        reason="; ".join(faults),
+        reason=" ".join(faults),
         sweeps=sweeps,
-        mean=trace.beta.mean(axis=(0, 1)),
-        sd=trace.beta.std(axis=(0, 1), ddof=1),
-        noise_sd=float(np.mean(trace.sigma**-2.0) ** -0.5),
-        tau=np.median(trace.tau, axis=(0, 1)),
+        mean=estimates.mean[coefficients],
+        sd=estimates.sd[coefficients],
+        noise_sd=float(np.exp(np.log(trace.sigma).mean())),
+        tau=np.exp(np.log(trace.tau).mean(axis=(0, 1))),
         beta_draws=trace.beta,
         sigma_draws=trace.sigma,
         tau_draws=trace.tau,
-        r_hat=r_hat,
-        ess=ess,
+        r_hat=estimates.r_hat[coefficients],
+        ess=estimates.ess[coefficients],
         diverging=trace.diverging,
         compile_seconds=compile_seconds,
         run_seconds=run_seconds,
+    )
+
+
+def _estimates(draws: np.ndarray) -> Estimates:
+    # In slices, because the transforms behind the ESS take many times the memory of the draws.
+    slices = np.array_split(draws, ceil(draws.shape[-1] / 256), axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        r_hat = np.concatenate([split_gelman_rubin(part) for part in slices])
+        ess = np.concatenate([effective_sample_size(part) for part in slices])
+    return Estimates(
+        mean=draws.mean(axis=(0, 1)),
+        sd=draws.std(axis=(0, 1), ddof=1),
+        r_hat=np.where(np.isnan(r_hat), np.inf, r_hat),
+        ess=np.where(ess > 0, ess, 0.0),
     )

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 # The density is evaluated in chunks of one size, so that it compiles once.
 _CHUNK = 4096
-# λ² is still a finite double this far along the coordinate.
-_FARTHEST = 300.0
+# λ⁴, which some densities form on the way, is still a finite double this far along the coordinate.
+_FARTHEST = 150.0
 _MASS_TOLERANCE = 1e-3
 
 
@@ -147,7 +147,7 @@ def _require_integrable(prior: ScaleMixture) -> None:
     if abs(mass - 1) > _MASS_TOLERANCE:
         raise InputError(
             f"The prior {prior!r} cannot be integrated accurately: its density sums to {mass:.4g}, not 1. "
-            "It may be improper, lack its normalising constant, or hold mass in a peak too narrow to find."
+            "It may be improper, lack its normalising constant, or have a jump or a peak too narrow to find."
         )
     tabulate(prior)
 
