@@ -1,0 +1,1 @@
+"""Checking one answer against another."""

@@ -1,0 +1,42 @@
+"""The page about a plain fit."""
+
+from os import PathLike
+
+from hs_ppl.report.page import write_page
+from hs_ppl.report.wording import count
+from hs_ppl.result import Result
+from hs_ppl.result.record import VB_CAVEAT
+
+_SHOWN = 20
+_SAMPLED = "The intervals come from MCMC that met its targets for R-hat and effective sample size."
+_ADVICE = {
+    "vb": f"The count may be too high. {VB_CAVEAT}",
+    "ep": "The intervals come from expectation propagation, an approximation. Measure its error on these "
+    "data with validate.",
+    "auto": "The intervals come from expectation propagation where its checks passed, and from Gibbs "
+    "sampling elsewhere.",
+    "gibbs": _SAMPLED,
+    "nuts": _SAMPLED,
+}
+
+
+def write(result: Result, path: str | PathLike[str]) -> None:
+    """Write the largest coefficients, the shrinkage by group, convergence and settings."""
+    table, single = result.summary(), len(result.problem) == 1
+    clear = int(((table["lower"] > 0) | (table["upper"] < 0)).sum())
+    headline = (
+        f"{clear:,} of {count(len(table), 'coefficient')} {'has' if clear == 1 else 'have'} "
+        "a 95% interval that excludes zero."
+    )
+    columns = ["response"] * (not single) + ["predictor"] + ["group"] * (len(result.problem.groups) > 1)
+    largest = table.nlargest(_SHOWN, "kappa")[[*columns, "mean", "sd", "lower", "upper", "kappa"]]
+    unshrunk = result.unshrunk().drop(columns="response") if single else []
+    write_page(
+        "fit.html",
+        path,
+        fit=result,
+        headline=headline if result.converged else "The fit did not converge: do not rely on these numbers.",
+        advice=_ADVICE[result.settings.method] if result.converged else "The notes below say what failed.",
+        largest=largest.rename(columns={"kappa": "κ"}),
+        unshrunk=unshrunk if len(unshrunk) else None,
+    )

@@ -1,0 +1,9 @@
+"""The reports' figures.
+
+Each function takes a result and returns a matplotlib `Figure`. It draws into ``ax`` if that is given,
+and otherwise into a new figure that pyplot does not know of: call its ``savefig``, or show it in a notebook.
+"""
+
+from hs_ppl.report.plots.fit import bound, coefficients, groups
+
+__all__ = ["bound", "coefficients", "groups"]

@@ -1,0 +1,68 @@
+"""Figures of any fit."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from hs_ppl.errors import InputError
+from hs_ppl.inference.posteriors import SampledPosterior
+from hs_ppl.report.canvas import BLUE, GREY, axes, decimal_ticks, figure_of, plain
+from hs_ppl.result import Result
+
+_MOST_GROUPS = 30
+
+
+def coefficients(fit: Result, count: int = 20, level: float = 0.95, ax: Axes | None = None) -> Figure:
+    """Means and credible intervals of the ``count`` coefficients with the largest |mean| / sd."""
+    table = fit.summary(level).nlargest(count, "kappa")
+    ax, rows = axes(ax, height=0.9 + 0.24 * len(table)), np.arange(len(table))
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.hlines(rows, table["lower"], table["upper"], color=BLUE, linewidth=1.8)
+    ax.plot(table["mean"], rows, "o", color=BLUE, markersize=4.5)
+    ax.set_yticks(rows, coefficient_labels(table, len(fit.problem) > 1))
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=f"Coefficient, with {100 * level:g}% interval")
+    return figure_of(ax)
+
+
+def coefficient_labels(table: pd.DataFrame, many: bool) -> list[str]:
+    """A label for each row: the predictor, after its response if there are many."""
+    pairs = zip(table["response"], table["predictor"], strict=True)
+    return [f"{plain(response, 16)} ~ {plain(name, 18)}" if many else plain(name) for response, name in pairs]
+
+
+def groups(fit: Result, ax: Axes | None = None) -> Figure:
+    """Each group's scale τ: the smaller it is, the harder the group is shrunk.
+
+    The bar holds 90% of the regressions' estimates or, for one sampled regression, of its draws.
+    """
+    first = fit.posteriors[0]
+    tau = np.array([each.tau for each in fit.posteriors])
+    if len(tau) == 1 and isinstance(first, SampledPosterior):
+        tau = first.tau_draws.reshape(-1, tau.shape[1])
+    low, middle, high = np.quantile(tau, [0.05, 0.5, 0.95], axis=0)
+    used = np.flatnonzero(fit.hyperparameters["source"] != "empty")
+    shown = used[np.argsort(-middle[used], kind="stable")][:_MOST_GROUPS]
+    ax, rows = axes(ax, height=1.0 + 0.3 * len(shown)), np.arange(len(shown))
+    ax.hlines(rows, low[shown], high[shown], color=BLUE, linewidth=2)
+    ax.plot(middle[shown], rows, "o", color=BLUE)
+    ax.set(xscale="log", xlim=(low[shown].min() / 3, high[shown].max() * 3), ylim=(len(shown) - 0.4, -0.6))
+    ax.set_yticks(rows, [plain(fit.problem.groups[group]) for group in shown])
+    ax.set_xlabel("Group scale τ (further left is shrunk harder)")
+    ax.grid(axis="y", color="#eceff2")
+    ax.set_axisbelow(True)
+    decimal_ticks(ax.xaxis)
+    return figure_of(ax)
+
+
+def bound(fit: Result, ax: Axes | None = None) -> Figure:
+    """VB's evidence lower bound after each step. It should rise and level off."""
+    if not len(fit.trace):
+        raise InputError(f"Only a fit by method 'vb' has a bound; this one is by '{fit.settings.method}'.")
+    ax = axes(ax, height=2.8)
+    ax.plot(np.arange(1, len(fit.trace) + 1), fit.trace, ".-", color=BLUE, markersize=4)
+    ax.set(xlabel="Step", ylabel="Evidence lower bound")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return figure_of(ax)
