@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from hs_ppl.inference.gibbs.state import Hierarchy, State, Target
-from hs_ppl.inference.gibbs.step import init, step
+from hs_ppl.inference.gibbs.step import adapt, init, step
 from hs_ppl.numerics.gaussian import Design, Gram, pick, times
 
 LEG = 64
@@ -31,6 +31,7 @@ class Leg(NamedTuple):
     seed: Any
     first: Any
     count: Any
+    warmup: Any
     state: State
 
 
@@ -63,7 +64,7 @@ def advance(designs: Design, prior: Hierarchy, leg: Leg, sample_tau: bool) -> tu
     keys = jax.vmap(partial(jax.random.fold_in, key))(leg.first + 1 + jnp.arange(LEG))
 
     def iterate(k: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
-        state = step(keys[k], target, carry[0], sample_tau)
+        state = adapt(target, step(keys[k], target, carry[0], sample_tau), leg.first + k, leg.warmup)
         if isinstance(design, Gram):
             fitted = jnp.where(target.present, design.store[design.first] @ state.beta, 0)
         else:

@@ -168,7 +168,8 @@ def _begin(
     block: Block, slot: int, start: Approximation | None, prior: Hierarchy, schedule: _Schedule
 ) -> _Run:
     present = block.group[slot] >= 0
-    blank = State(*(np.full(shape, np.nan) for shape in (present.shape, (), present.shape, prior.tau.shape)))
+    unset = np.full(present.shape, np.nan)
+    blank = State(unset, np.asarray(np.nan), unset, np.full(prior.tau.shape, np.nan), unset)
     warm = blank
     if start is not None:
         group, beta, coordinate = block.group[slot, present], blank.beta.copy(), blank.coordinate.copy()
@@ -177,7 +178,7 @@ def _begin(
             log_lambda = np.log(start.prior_variance) / 2 - np.log(tau[group])
         usable = prior.local.logarithmic[group] & np.isfinite(log_lambda)
         beta[present], coordinate[present] = start.mean, np.where(usable, log_lambda, np.nan)
-        warm = State(beta, np.asarray(start.noise_sd, float), coordinate, np.log(tau / prior.tau))
+        warm = State(beta, np.asarray(start.noise_sd, float), coordinate, np.log(tau / prior.tau), unset)
     states = [blank if chain % 2 else warm for chain in range(schedule.chains)]
     return _Run(states, Thinned(schedule.keep, stride=max(schedule.checks[0] // schedule.keep, 1)))
 
@@ -193,6 +194,7 @@ def _extend(
             _seed(schedule.seed, block.names[slot], chain),
             run.iterations,
             count,
+            schedule.warmup,
             state,
         )
         for chain, state in enumerate(run.states)

@@ -52,12 +52,15 @@ class State(NamedTuple):
         Each λ along its prior's coordinate; see `Density`.
     log_tau
         Each group's log τ, less the log of its typical value.
+    attention
+        How large each coefficient has tended to be, from 0 to 1. It steers the sweep, and is fixed after warm-up.
     """
 
     beta: Any
     sigma: Any
     coordinate: Any
     log_tau: Any
+    attention: Any
 
 
 class Target(NamedTuple):

@@ -1,6 +1,5 @@
 """One iteration of the sampler, and where a chain starts. docs/gibbs.md derives the moves."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -19,33 +18,39 @@ def init(key: Array, target: Target) -> State:
         sigma=jnp.sqrt((target.design.total + prior.noise_rate) / target.design.rows),
         coordinate=local.centre[group] + local.spread[group] * logistic(0.01 + 0.98 * for_local),
         log_tau=jnp.where(prior.random, (2 * for_tau - 1) / jnp.sqrt(jnp.maximum(prior.shape, 1)), 0),
+        attention=jnp.zeros(group.shape),
     )
 
 
 def step(key: Array, target: Target, state: State, sample_tau: bool) -> State:
     """One iteration. ``sample_tau`` may be false if every τ is pinned, which saves a factorisation."""
     prior, design, width = target.prior, target.design, len(target.group)
-    key, beta_key = jax.random.split(key)
-    for_sweep, for_tau, for_noise, for_local, for_swap = uniforms(
+    for_tau, for_noise, for_local = uniforms(
         key,
-        (sweep.UNIFORMS, width),
         (group_scales.UNIFORMS * sample_tau, len(prior.tau)),
         (GAMMA_UNIFORMS,),
         (2, width),
-        (swap.count(target), swap.UNIFORMS),
     )
-    state = state._replace(coordinate=sweep.sweep(for_sweep, target, state))
+    state = state._replace(coordinate=sweep.sweep(key, target, state))
 
     solved = factor(design, target.variance(state.coordinate, state.log_tau)[0])
     if sample_tau:
         state, solved = group_scales.collapsed(for_tau, target, state, solved)
     shape, rate = prior.noise_shape + design.rows / 2, prior.noise_rate + solved.residual / 2
     sigma = jnp.sqrt(rate / shape) * jnp.exp(-log_gamma_ratio(for_noise, shape) / 2)
-    state = state._replace(beta=solved.scale * draw(beta_key, design, solved, sigma), sigma=sigma)
+    state = state._replace(beta=solved.scale * draw(key, design, solved, sigma), sigma=sigma)
 
     if sample_tau:
         state = group_scales.given_beta(for_tau, target, state)
-    return swap.swap(for_swap, target, _local_given_beta(for_local, target, state))
+    return swap.swap(key, target, _local_given_beta(for_local, target, state))
+
+
+def adapt(target: Target, state: State, iteration: Array, warmup: Array) -> State:
+    """During warm-up, average each coefficient's size into the attention, forgetting the start."""
+    square = state.beta**2 * target.energy
+    rate = jnp.where(iteration < warmup, 2 / (iteration + 2), 0)
+    size = square / (square + 4 * state.sigma**2)
+    return state._replace(attention=state.attention + rate * (size - state.attention))
 
 
 def _local_given_beta(uniform: Array, target: Target, state: State) -> State:

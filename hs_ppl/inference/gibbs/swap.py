@@ -1,5 +1,6 @@
 """A move that hands a signal to a correlated predictor, by exchanging their β and τλ."""
 
+from math import ceil
 from typing import NamedTuple
 
 import jax
@@ -7,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from hs_ppl.inference.gibbs.state import State, Target, columns
-from hs_ppl.inference.gibbs.variates import categorical
+from hs_ppl.inference.gibbs.variates import uniforms
 from hs_ppl.numerics.gaussian import Gram, times, transposed_times
 
-UNIFORMS = 3
-"""The uniforms that each exchange takes."""
+
+_SCALE = 160**2
 
 
 class _Position(NamedTuple):
@@ -20,18 +21,24 @@ class _Position(NamedTuple):
     score: Array  # Xᵀ(y − Xβ)
 
 
-def count(target: Target) -> int:
-    """How many exchanges cost about a fifth of the rest of an iteration."""
-    return min(max(len(target.design.target) // 24, 2), 16)
+def swap(key: Array, target: Target, state: State) -> State:
+    """Try as many exchanges as cost about a fifth of an iteration; in a small problem, one now and then."""
+    count = (
+        min(len(target.design.target) ** 2 / _SCALE, 16)
+        if isinstance(target.design, Gram)
+        else min(max(len(target.design.target) / 24, 1), 16)
+    )
+    chance, uniform = uniforms(key, (), (ceil(count), 2 * len(state.beta) + 1), stream=2)
+    return lax.cond(chance < max(count, 0.25), lambda: _swap(uniform, target, state), lambda: state)
 
 
-def swap(uniform: Array, target: Target, state: State) -> State:
+def _swap(uniform: Array, target: Target, state: State) -> State:
     """Try one exchange for each row of uniforms.
 
     A coefficient is picked in proportion to β², and its partner in proportion to the likelihood after
     the exchange. The picked value keeps its size, so the reverse move picks it with the same probability.
     """
-    design, width = target.design, len(state.beta)
+    design, width, races = target.design, len(state.beta), -jnp.log(uniform)
 
     def products(t: Array) -> Array:
         if isinstance(design, Gram):
@@ -47,24 +54,25 @@ def swap(uniform: Array, target: Target, state: State) -> State:
         gain = (here * score[t] + there * score - curvature / 2) / state.sigma**2
         return jnp.where(target.present, gain, -jnp.inf), here, there
 
-    def attempt(position: _Position, uniform: Array) -> tuple[_Position, None]:
-        t = categorical(uniform[0], position.beta**2)
+    def attempt(position: _Position, race: Array) -> tuple[_Position, None]:
+        t = jnp.argmax(position.beta**2 / race[:width])
         row = products(t)
         gain, here, there = exchanges(position, t, row)
         weights = jnp.exp(gain - gain.max())
-        u = categorical(uniform[1], weights)
+        u = jnp.argmax(weights / race[width:-1])
 
         def exchange() -> _Position:
             pair, other_row = jnp.stack([t, u]), products(u)
             coordinate, log_prior_ratio = _exchange_scales(target, state, position, pair)
+            beta = jnp.where(row[u] < 0, -1, 1) * position.beta[pair[::-1]]
             proposed = _Position(
-                position.beta.at[pair].set(jnp.where(row[u] < 0, -1, 1) * position.beta[pair[::-1]]),
-                position.coordinate.at[pair].set(coordinate),
+                _assign(position.beta, pair, beta),
+                _assign(position.coordinate, pair, coordinate),
                 position.score - here[u] * row - there[u] * other_row,
             )
-            back = jax.nn.logsumexp(exchanges(proposed, u, other_row)[0])
-            log_ratio = log_prior_ratio + gain.max() + jnp.log(weights.sum()) - back - gain[u]
-            accepted = jnp.log(uniform[2]) < log_ratio
+            back = exchanges(proposed, u, other_row)[0] + gain[u] - gain.max()
+            log_ratio = log_prior_ratio + jnp.log(weights.sum() / jnp.exp(back).sum())
+            accepted = -race[-1] < log_ratio
             return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, position)
 
         return lax.cond(u == t, lambda: position, exchange), None
@@ -73,8 +81,13 @@ def swap(uniform: Array, target: Target, state: State) -> State:
         score = design.target - design.store[design.first] @ state.beta
     else:
         score = transposed_times(design, design.target - times(design, state.beta), width)
-    position, _ = lax.scan(attempt, _Position(state.beta, state.coordinate, score), uniform)
+    position, _ = lax.scan(attempt, _Position(state.beta, state.coordinate, score), races)
     return state._replace(beta=position.beta, coordinate=position.coordinate)
+
+
+def _assign(values: Array, pair: Array, new: Array) -> Array:
+    index = jnp.arange(len(values))
+    return jnp.where(index == pair[0], new[0], jnp.where(index == pair[1], new[1], values))
 
 
 def _exchange_scales(target: Target, state: State, position: _Position, pair: Array) -> tuple[Array, Array]:

@@ -1,179 +1,112 @@
-"""A sweep over the local scales with coefficients integrated out, which switches them on and off.
+"""Which local scales get the moves of `panel`, and what is integrated out for them, in each form."""
 
-With M = I + XDXᵀ, adding δ to D_t multiplies |M| by 1 + δp and takes δh² / (1 + δp) from yᵀM⁻¹y, where
-p = xᵀM⁻¹x and h = xᵀM⁻¹y for column x. Each λ_t is chosen among its present value and a few fresh
-candidates in proportion to their importance weights. Sites are visited in panels, so that the
-rank-one changes to M⁻¹ reach the large matrices as matrix products.
-"""
+from math import ceil
 
-from collections.abc import Callable
-from math import ceil, log
-from typing import NamedTuple
-
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import cho_solve
+from jax.scipy.linalg import cho_solve, solve_triangular
 
+from hs_ppl.inference.gibbs import panel
 from hs_ppl.inference.gibbs.state import State, Target, columns
-from hs_ppl.inference.gibbs.variates import logistic
-from hs_ppl.numerics.gaussian import Gram, Wide, factor
+from hs_ppl.inference.gibbs.variates import uniforms
+from hs_ppl.numerics.gaussian import Gram, Wide, draw, factor
 
-_CANDIDATES = 3
-UNIFORMS = 2 * _CANDIDATES + 2
-"""The uniforms that `sweep` takes for each column."""
-_PANEL = 16
-# Half of the candidates are spread around a coefficient of four standard errors.
-_SIGNAL_CENTRE, _SIGNAL_SPREAD = log(4), 0.7
-# Taking a larger D_t xᵀx out of M would cancel too many digits. `step` has other moves for those.
-_MOST_REMOVABLE = 1e6
-
-_Gain = Callable[[Array, Array], Array]
-"""The rise in log likelihood when yᵀM⁻¹y falls by the first argument, having fallen by the second."""
+_PASSES = 2
+_LEAST_ATTENTION = 0.01
+_POWER = 2
 
 
-class _Sites(NamedTuple):
-    """For each site: δ and the noisy log weight of each candidate, and the β_t to release."""
-
-    change: Array
-    score: Array
-    released: Array
-
-
-class _Panel(NamedTuple):
-    """Progress through a panel: ``matrix`` starts as [XᵀM⁻¹X, I], and is eliminated row by row."""
-
-    matrix: Array
-    h: Array
-    explained: Array
-    choice: Array
-    weight: Array
-    shift: Array
-
-
-def sweep(uniform: Array, target: Target, state: State) -> Array:
+def sweep(key: Array, target: Target, state: State) -> Array:
     """New coordinates of every λ. β and σ must be drawn afresh before they are used again."""
-    coordinate, variance, score = _candidates(uniform[:-1], target, state)
-    if isinstance(target.design, Gram):
-        sites = _Sites(variance.T, score.T, state.beta)
-        choice = _sweep_gram(target.design, sites, jnp.argsort(uniform[-1]), state.sigma)
-    else:
-        removable = variance * target.energy < _MOST_REMOVABLE
-        score = score.at[1:].set(jnp.where(removable[0] & removable[1:], score[1:], -jnp.inf))
-        sites = _Sites((variance - variance[0]).T, score.T, jnp.zeros_like(state.beta))
-        choice = _sweep_wide(target.design, sites, variance[0], target)
-    return jnp.take_along_axis(coordinate, choice[None], axis=0)[0]
-
-
-def _candidates(uniform: Array, target: Target, state: State) -> tuple[Array, Array, Array]:
-    """Coordinates, the present ones first; their D; and log(prior / proposal) plus Gumbel noise."""
-    local, group = target.prior.local, target.group
-    centre, spread = local.centre[group], local.spread[group]
-    reach = target.tau(state.log_tau)[group] ** 2 * target.energy
-    signal = _SIGNAL_CENTRE - jnp.log(jnp.where(target.present, reach, 1)) / 2
-    from_prior = uniform[:_CANDIDATES] < 0.5
-    standard = logistic(2 * uniform[:_CANDIDATES] - ~from_prior)
-    fresh = jnp.where(from_prior, centre + spread * standard, signal + _SIGNAL_SPREAD * standard)
-    coordinate = lax.optimization_barrier(jnp.vstack([state.coordinate, fresh]))
-
-    proposal = _logistic_density(coordinate, centre, spread) + _logistic_density(
-        coordinate, signal, _SIGNAL_SPREAD
+    if isinstance(target.design, Wide):
+        return _sweep_all(key, target.design, target, state)
+    design, width = target.design, len(state.beta)
+    # As many panels as take about as long as the factorisation.
+    rounds = min(ceil(width**2 / 110**2), ceil(width / 16))
+    if rounds == 1:
+        return _sweep_some(key, design, target, state, redraw=False).coordinate
+    state, _ = lax.scan(
+        lambda state, key: (_sweep_some(key, design, target, state, redraw=True), None),
+        state,
+        jax.random.split(key, rounds),
     )
-    variance, narrowing = target.variance(coordinate, state.log_tau)
-    exponential = -jnp.log(uniform[_CANDIDATES:])
-    score = local.log_prob(group, coordinate) - jnp.log(proposal * exponential * jnp.sqrt(narrowing))
-    return coordinate, variance, score
+    return state.coordinate
 
 
-def _logistic_density(x: Array, centre: Array, spread: Array | float) -> Array:
-    decay = jnp.exp(-jnp.minimum(jnp.abs(x - centre) / spread, 600))
-    return decay / (spread * (1 + decay) ** 2)
+def _sweep_some(key: Array, design: Gram, target: Target, state: State, redraw: bool) -> State:
+    """Move one panel, drawn by the chain's attention, given σ and the coefficients outside it."""
+    gram, width = design.store[design.first], len(state.beta)
+    race, for_passes = uniforms(key, (width,), (_PASSES, panel.UNIFORMS, panel.SIZE), stream=1)
+    priority = target.present * (state.attention + _LEAST_ATTENTION) ** _POWER / -jnp.log(race)
+    index = lax.top_k(priority.astype(jnp.float32), min(width, panel.SIZE))[1]
+    index = jnp.pad(index, (0, panel.SIZE - len(index)), constant_values=width)
+    part = Target(design, target.prior, *(_take(field, index) for field in target[2:]))
+    rows, beta = _take(gram, index), _take(state.beta, index)
+    products, score = _take(rows.T, index), _take(design.target, index) - rows @ state.beta
 
+    def gain(fall: Array, fallen: Array) -> Array:
+        return fall * (0.5 / state.sigma**2)
 
-def _sweep_gram(design: Gram, sites: _Sites, order: Array, sigma: Array) -> Array:
-    """Start from M = I with every β held. Each site's β is integrated out from its visit onwards."""
-    gram, width = design.store[design.first], len(order)
-    count, size = _panels(width, _PANEL)
-    order = jnp.pad(order, (0, count * size - width), constant_values=width).reshape(count, size)
-
-    def visit(carry: tuple[Array, Array], index: Array) -> tuple[tuple[Array, Array], Array]:
-        products, h = carry
-        rows = products[index]
-        panel = _visit(
-            rows[:, index], h[index], _take(sites, index), 0.0, lambda fall, _: fall / (2 * sigma**2)
+    def one_pass(carry: tuple[Array, ...], uniform: Array) -> tuple[tuple[Array, ...], None]:
+        matrix, coordinate, held, released = carry
+        options = panel.candidates(uniform, part, state._replace(coordinate=coordinate))
+        done = panel.visit(
+            matrix, options.variance - held[:, None], options.score, released, jnp.zeros(()), gain
         )
-        return _apply(panel, rows, products, h), panel.choice
+        return (
+            done.matrix,
+            done.chosen(options.coordinate),
+            done.chosen(options.variance),
+            0 * released,
+        ), None
 
-    _, choice = lax.scan(visit, (gram, design.target - gram @ sites.released), order)
-    return jnp.zeros(width, choice.dtype).at[order].set(choice, mode="drop")
+    start = jnp.vstack([products, score]), _take(state.coordinate, index), jnp.zeros_like(beta), beta
+    (_, coordinate, variance, _), _ = lax.scan(one_pass, start, for_passes)
+    state = state._replace(coordinate=state.coordinate.at[index].set(coordinate, mode="drop"))
+    if not redraw:
+        return state
+    given_rest = design._replace(store=products[None], first=jnp.asarray(0), target=score + products @ beta)
+    solved = factor(given_rest, variance)
+    beta = solved.scale * draw(key, given_rest, solved, state.sigma)
+    return state._replace(beta=state.beta.at[index].set(beta, mode="drop"))
 
 
-def _sweep_wide(design: Wide, sites: _Sites, variance: Array, target: Target) -> Array:
-    """All of β, and σ, are integrated out throughout."""
-    rows, width = len(design.target), len(variance)
-    count, size = _panels(width, _PANEL if rows < 128 else 2 * _PANEL)
-    solved = factor(design, variance)
-    inverse = cho_solve((solved.cholesky, True), jnp.eye(rows))
+def _sweep_all(key: Array, design: Wide, target: Target, state: State) -> Array:
+    """Move every λ with all of β, and σ, integrated out; M⁻¹ follows a panel at a time."""
+    width = len(state.beta)
+    options = panel.candidates(*uniforms(key, (panel.UNIFORMS, width), stream=1), target, state)
+    solved = factor(design, options.variance[:, 0])
+    inverse = cho_solve((solved.cholesky, True), jnp.eye(len(design.target)))
     shape = target.prior.noise_shape + design.rows / 2
     twice_rate = 2 * target.prior.noise_rate + solved.residual
 
     def gain(fall: Array, fallen: Array) -> Array:
         return -shape * jnp.log(1 - fall / (twice_rate - fallen))
 
-    def visit(k: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        inverse, solution, explained, choice = carry
-        index = k * size + jnp.arange(size)
+    def one_panel(k: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        inverse, solution, explained, result = carry
+        index = k * panel.SIZE + jnp.arange(panel.SIZE)
+        coordinate, variance, score = (_take(field, index) for field in options)
         X = columns(design, jnp.minimum(index, width - 1))
         solved_X = X @ inverse
-        panel = _visit(solved_X @ X.T, X @ solution, _take(sites, index), explained, gain)
-        return *_apply(panel, solved_X, inverse, solution), panel.explained, choice.at[k].set(panel.choice)
-
-    start = inverse, inverse @ design.target, jnp.zeros(()), jnp.zeros((count, size), jnp.int32)
-    used = -(-design.tiles * design.store.shape[2] // size)
-    return lax.fori_loop(0, used, visit, start)[-1].ravel()[:width]
-
-
-def _panels(width: int, most: int) -> tuple[int, int]:
-    count = ceil(width / most)
-    return count, ceil(width / count)
-
-
-def _take(sites: _Sites, index: Array) -> _Sites:
-    """Some of the sites. One past the end changes nothing."""
-    return _Sites(*(field.at[index].get(mode="fill", fill_value=0) for field in sites))
-
-
-def _visit(products: Array, h: Array, sites: _Sites, explained: Array | float, gain: _Gain) -> _Panel:
-    """Choose a candidate at each site of a panel in turn."""
-    size = len(h)
-
-    def site(t: Array, panel: _Panel) -> _Panel:
-        row, column = panel.matrix[t], jnp.where(jnp.arange(size) > t, panel.matrix[:, t], 0)
-        p = jnp.maximum(row[t], 0)
-        own = panel.h[t] + p * sites.released[t]
-        growth = 1 + sites.change[t] * p
-        weights = sites.change[t] / growth
-        score = sites.score[t] - jnp.log(growth) / 2 + gain(weights * own**2, panel.explained)
-        choice = lax.argmax(jnp.where(jnp.isnan(score), -jnp.inf, score), 0, jnp.int32)
-        weight = weights[choice]
-        shift = sites.released[t] - weight * own
-        row, column, weight, shift, own = lax.optimization_barrier((row, column, weight, shift, own))
-        return _Panel(
-            panel.matrix - (weight * column)[:, None] * row,
-            panel.h + shift * column,
-            panel.explained + weight * own**2,
-            panel.choice.at[t].set(choice),
-            panel.weight.at[t].set(weight),
-            panel.shift.at[t].set(shift),
+        matrix = jnp.vstack([solved_X @ X.T, X @ solution])
+        done = panel.visit(matrix, variance - variance[:, :1], score, jnp.zeros(panel.SIZE), explained, gain)
+        _, weight, shift = done.outcomes.T
+        # Row t is M⁻¹x_t as it was at the visit.
+        directions = solve_triangular(done.visited.T * weight, solved_X, lower=True, unit_diagonal=True)
+        return (
+            inverse - (directions.T * weight) @ directions,
+            solution + shift @ directions,
+            done.explained,
+            result.at[index].set(done.chosen(coordinate), mode="drop"),
         )
 
-    zeros = jnp.zeros(size)
-    matrix = jnp.hstack([products, jnp.eye(size)])
-    return lax.fori_loop(
-        0, size, site, _Panel(matrix, h, zeros[0] + explained, zeros.astype("int32"), zeros, zeros)
-    )
+    panels = -(-design.tiles * design.store.shape[2] // panel.SIZE)
+    start = inverse, inverse @ design.target, jnp.zeros(()), state.coordinate
+    return lax.fori_loop(0, panels, one_panel, start)[-1]
 
 
-def _apply(panel: _Panel, rows: Array, matrix: Array, vector: Array) -> tuple[Array, Array]:
-    """Carry a panel's changes to a matrix and vector that are linear in M⁻¹, given the panel's rows."""
-    directions = panel.matrix[:, len(rows) :] @ rows
-    return matrix - (directions.T * panel.weight) @ directions, vector + panel.shift @ directions
+def _take(values: Array, index: Array) -> Array:
+    """Rows of an array, and zeros past its end."""
+    return values.at[index].get(mode="fill", fill_value=0, wrap_negative_indices=False)
