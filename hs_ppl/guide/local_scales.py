@@ -12,7 +12,7 @@ import numpyro.distributions as dist
 from numpyro.distributions import constraints
 from numpyro.distributions.util import validate_sample
 
-from hs_ppl.numerics.special import scaled_exp1
+from hs_ppl.numerics import special
 from hs_ppl.priors import Horseshoe, Prior
 from hs_ppl.priors.base import from_coordinate
 
@@ -20,6 +20,10 @@ _NEWTON_STEPS = 10
 _GRID_NODES = 384
 # How far SVI can move log l before the grid starts to cut q(λ) short. The bound stays valid beyond.
 _MARGIN = 3.0
+
+# Differentiating term by term gives the same slope, and takes several times as long to compile.
+scaled_exp1 = jax.custom_jvp(special.scaled_exp1)
+scaled_exp1.defjvps(lambda tangent, value, x: -tangent * value * special.horseshoe_precision(x))
 
 
 def local_factor(prior: Prior, log_l: np.ndarray) -> Callable[[Any], dist.Distribution]:

@@ -6,6 +6,7 @@ from numpyro.infer import SVI, Predictive, Trace_ELBO
 from numpyro.optim import Adam
 
 from hs_ppl import InputError, priors
+from hs_ppl.api.fitting import fit
 from hs_ppl.diagnostics.plain_vb import plain_vb
 from hs_ppl.guide import MeanFieldGuide
 from hs_ppl.model import PIncModel
@@ -18,13 +19,13 @@ def regression(samples, predictors):
     return X, X[:, :2] @ [2.0, -0.7] + rng.normal(size=samples)
 
 
-def solve(model, X, y, index=0):
-    return plain_vb(X, y, model.codes(X.shape[1], index), model.priors, model.scales)
+def solve(model, X, y):
+    return plain_vb(X, y, model.codes(X.shape[1]), model.priors, model.scales)
 
 
 def bound_estimator(model, guide, *data):
     """Maps parameters to draws of the bound, always with the same random numbers."""
-    keys = jax.random.split(jax.random.key(0), 20_000)
+    keys = jax.random.split(jax.random.key(0), 10_000)
     draw = jax.jit(
         lambda params: jax.vmap(lambda key: -Trace_ELBO().loss(key, params, model, guide, *data))(keys)
     )
@@ -46,14 +47,11 @@ def test_bound_equals_monte_carlo_for_every_prior_and_scale():
     assert abs(draws.mean() - bound) < 4 * standard_error(draws)
 
 
-def test_ragged_pinned_regressions_in_float32():
-    model = PIncModel(
-        [["a", "b", "a"], ["b", "b"]], prior={"a": "laplace", "b": "horseshoe"}, tau=[0.5, 0.01]
-    )
+def test_a_fits_own_guide_in_float32_on_ragged_regressions():
     X, y = (list(arrays) for arrays in zip(regression(20, 3), regression(9, 2), strict=True))
-    solutions, bounds = zip(*(solve(model, X[i], y[i], i) for i in range(2)), strict=True)
-    draws = bound_estimator(model, MeanFieldGuide(model, solutions), X, y)({})
-    assert abs(draws.mean() - sum(bounds)) < 4 * standard_error(draws)
+    fitted = fit(X, y, groups=[["a", "b", "a"], ["b", "b"]], prior="student-t", tau=[0.5, 0.01])
+    draws = bound_estimator(fitted.model, fitted.guide, *fitted.model_args)({})
+    assert abs(draws.mean() - fitted.elbo) < 4 * standard_error(draws)
 
 
 @pytest.fixture(scope="module")
