@@ -17,10 +17,10 @@ import pandas as pd
 from hs_ppl import __version__, priors
 from hs_ppl.errors import InputError
 from hs_ppl.io.decoding import FilePath
-from hs_ppl.io.output import atomic
-from hs_ppl.io.packing import Codec, Packer, unpack
 from hs_ppl.problem import Problem
 from hs_ppl.problem.shared import SharedProblem
+from hs_ppl.storage.atomic import atomic
+from hs_ppl.storage.packing import Codec, Packer, unpack
 
 if TYPE_CHECKING:
     from hs_ppl.result import Result

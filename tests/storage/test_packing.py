@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hs_ppl.io.packing import Packer, unpack
 from hs_ppl.priors.scales import Scales
+from hs_ppl.storage.packing import Packer, unpack
 
 
 def round_trip(value):
