@@ -155,6 +155,16 @@ def fit(
         Store only this many draws of each chain. Means, sds and diagnostics still use all.
     progress : bool
         Show progress bars on long work. By default they are shown on a terminal.
+    client : dask.distributed.Client or str
+        Run on the workers of this client, or of the scheduler at this address.
+    workers : int
+        Run on so many Dask processes, started on this machine for this call.
+    checkpoint : path
+        A folder for the finished work of a long run, written about every 30 seconds and at Ctrl-C.
+    resume : bool
+        Continue from ``checkpoint``, if it holds one, to the result of an unbroken run.
+    memory_limit : str or number of bytes
+        Refuse a job whose estimated peak is above this, such as "8GB". By default, what is available.
 
     Raises
     ------

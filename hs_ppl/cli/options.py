@@ -9,6 +9,8 @@ from typing import Any
 
 import click
 
+from hs_ppl.cli.resuming import resumable
+
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 """The type of an argument that names an input file."""
 
@@ -70,13 +72,21 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--draws": {"type": int, "help": "A sampler's iterations in each chain after warm-up."},
     "--keep-draws": {"type": int, "help": "Keep only so many draws of each chain; means and sds use all."},
     "--progress/--no-progress": _switch("Show progress bars (default: on a terminal)."),
+    "--workers": {"type": int, "help": "Run on so many Dask processes on this machine."},
+    "--scheduler": {"metavar": "ADDRESS", "help": "Run on the workers of this Dask scheduler."},
+    "--resume": _switch("Continue from the checkpoint that a stopped run left in --out."),
+    "--memory-limit": {
+        "metavar": "SIZE",
+        "help": "Refuse a job that needs more than this, such as 8GB (default: what is available).",
+    },
 }
 
 
 def fit_options(*without: str) -> Callable[[Callable], Callable]:
-    """Add the flags for the keywords of `hs_ppl.fit`, but for those named."""
+    """Add the flags for the keywords of `hs_ppl.fit`, but for those named. The command needs `out_option`."""
 
     def decorate(command: Callable) -> Callable:
+        command = resumable(command)
         for flag, attributes in reversed(_FLAGS.items()):
             if flag.split("/")[0][2:].replace("-", "_") not in without:
                 command = click.option(flag, **attributes)(command)

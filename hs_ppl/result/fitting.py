@@ -29,5 +29,6 @@ def fit_problem(problem: Problem, settings: Settings, execution: Execution | Non
     started = time.perf_counter()
     priors, sizes = resolve(settings.prior, problem.groups), census(problem)
     scales = given_scales(settings, problem.groups, sizes, priors)
-    outcome = solve(problem, priors, sizes, scales, settings, execution or Execution())
+    with (execution or Execution()).fitting(problem, settings, priors, scales) as connected:
+        outcome = solve(problem, priors, sizes, scales, settings, connected)
     return Result(problem, settings, priors, *outcome, seconds=time.perf_counter() - started)

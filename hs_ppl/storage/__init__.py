@@ -1,0 +1,1 @@
+"""Putting values on disk safely: whole or not at all, and never as pickles."""
