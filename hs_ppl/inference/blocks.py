@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from hs_ppl.errors import NumericalError, listing
 from hs_ppl.numerics.gaussian import Design, Gram, Wide
 from hs_ppl.problem import Problem
 from hs_ppl.problem.shared import SharedProblem
@@ -67,6 +68,21 @@ class Block:
     names: tuple[str, ...]
     designs: Design
     group: np.ndarray
+
+    @property
+    def occupied(self) -> np.ndarray:
+        """Which slots hold a regression."""
+        return np.arange(len(self.group)) < len(self.members)
+
+    def require_finite(self, values: np.ndarray) -> None:
+        """Stop, naming the regressions, unless all of each one's values are numbers."""
+        if failed := [
+            name for name, own in zip(self.names, values, strict=False) if not np.isfinite(own).all()
+        ]:
+            raise NumericalError(
+                f"The Gaussian solve broke down for {listing(failed)}. The data or τ may be on an extreme "
+                "scale; try standardize=True or a smaller τ."
+            )
 
     def pack(self, values: Sequence[np.ndarray], fill: float = 0.0) -> np.ndarray:
         """Lay one vector for each member into a (slots, width) array."""

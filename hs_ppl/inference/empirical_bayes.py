@@ -6,8 +6,7 @@ The step maximises the sum of those curves over the hyperparameters and every re
 which the paper's alternation approaches only very slowly.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,6 @@ SMALLEST_SHAPE = 1.0
 _LARGEST_SHAPE = 1e4
 """Beyond this τ varies by under 0.5% between regressions, and the limit a = ∞ stands in."""
 _WIDEST_STEP = 2.0
-
-_Volume = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Evidence(NamedTuple):
@@ -55,13 +52,14 @@ class Search:
     gamma
         Whether to estimate the shapes a too. They stay infinite in a group that only one regression has,
         where they cannot be identified, and while the group's τ is held at a limit.
-    volume
-        What a random τ adds to each regression's evidence at its peak, given the group's sizes, a, and
-        the curvature at the peak.
+    mean_field
+        Whether the evidence is VB's bound. A random τ costs what a gamma distribution of shape a + k does
+        against its prior, and k is then s / 2 whatever the data say. Otherwise k is the curvature, which is
+        Laplace's method in the form that is exact for a gamma posterior.
     """
 
-    def __init__(self, sizes: Census, limits: Limits, gamma: bool, volume: Callable[..., np.ndarray]) -> None:
-        self._counts, self._gamma, self._volume = sizes.counts, gamma, volume
+    def __init__(self, sizes: Census, limits: Limits, gamma: bool, mean_field: bool) -> None:
+        self._counts, self._gamma, self._mean_field = sizes.counts, gamma, mean_field
         self._low, self._high = -2 * np.log(limits.highest), -2 * np.log(limits.lowest)
         self._reach, self._correction = _WIDEST_STEP, np.ones(len(limits.start))
 
@@ -74,20 +72,20 @@ class Search:
             own = Evidence(*(field[present, code] for field in evidence))
             floor = 1e-12 + np.abs(own.score) / 4
             own = own._replace(curvature=np.maximum(self._correction[code] * own.curvature, floor))
-            volume = partial(self._volume, self._counts[present, code])
+            information = self._counts[present, code] / 2 if self._mean_field else own.curvature
             low, high = np.clip(
                 centre[code] + self._reach * np.array([-1, 1]), self._low[code], self._high[code]
             )
-            found = _profile(own, np.array([[np.inf]]), (low, high), volume)
+            found = _profile(own, np.array([[np.inf]]), (low, high), information)
             if (
                 self._gamma
                 and present.sum() > 1
                 and (low < found.log_precision < high or shape[code] < np.inf)
             ):
-                found = _best_shape(own, (low, high), volume, found)
+                found = _best_shape(own, (low, high), information, found)
             gain += (
                 found.value[0]
-                - _profile(own, shape[code].reshape(1, 1), (centre[code],) * 2, volume).value[0]
+                - _profile(own, shape[code].reshape(1, 1), (centre[code],) * 2, information).value[0]
             )
             best[code], shape[code] = found.log_precision.item(), found.shape.item()
             position[:, code] = best[code]
@@ -122,7 +120,7 @@ class _Profile(NamedTuple):
 
 
 def _profile(
-    evidence: Evidence, shape: np.ndarray, interval: tuple[float, float], volume: _Volume
+    evidence: Evidence, shape: np.ndarray, interval: tuple[float, float], information: np.ndarray
 ) -> _Profile:
     """For a column of shapes, maximise over log(a / b) and every x by Newton's method."""
     position, score, curvature = evidence
@@ -147,18 +145,23 @@ def _profile(
     new = centre + np.log(ratio)
     terms = curvature - bend - decay * (new - position)
     if np.isfinite(shape).all():
-        terms = terms + shape * (np.log(ratio) - ratio + 1) + volume(shape, bend + shape * ratio)
+        terms = (
+            terms
+            + shape * (np.log(ratio) - ratio + 1)
+            + stirling_gap(shape + information)
+            - stirling_gap(shape)
+        )
     return _Profile(centre, shape, new, terms.sum(axis=1))
 
 
 def _best_shape(
-    evidence: Evidence, interval: tuple[float, float], volume: _Volume, pooled: _Profile
+    evidence: Evidence, interval: tuple[float, float], information: np.ndarray, pooled: _Profile
 ) -> _Profile:
     """Maximise over a too, on ever finer grids; ``pooled`` is the limit a = ∞."""
     low, high = np.log([SMALLEST_SHAPE, _LARGEST_SHAPE])
     for level in range(5):
         grid = np.linspace(low, high, 13)
-        found = _profile(evidence, np.exp(grid)[:, None], interval, volume)
+        found = _profile(evidence, np.exp(grid)[:, None], interval, information)
         best = int(found.value.argmax())
         if level == 0 and best == len(grid) - 1:
             return pooled

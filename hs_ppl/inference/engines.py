@@ -31,7 +31,9 @@ def solve(
     if settings.method in ("ep", "auto"):
         with execution.runner(problem) as runner:
             outcome = ep.fit(runner, priors, sizes, scales or limits(sizes, priors), settings)
-        return outcome if settings.method == "ep" else _escalate(problem, priors, outcome, settings, execution)
+        return (
+            outcome if settings.method == "ep" else _escalate(problem, priors, outcome, settings, execution)
+        )
     with execution.runner(problem) as runner:
         if settings.method == "vb":
             return _variational(runner, priors, sizes, scales, settings)
@@ -47,16 +49,24 @@ def solve(
         return Outcome(list(posteriors), scales, settled)
 
 
-def _escalate(problem: Problem, priors: tuple[Prior, ...], outcome: Outcome, settings: Settings, execution: Execution) -> Outcome:
+def _escalate(
+    problem: Problem, priors: tuple[Prior, ...], outcome: Outcome, settings: Settings, execution: Execution
+) -> Outcome:
     """Replace each EP answer that failed a check by a Gibbs run that starts from it."""
     posteriors = [replace(each, reason=each.reason or "EP passed its checks") for each in outcome.posteriors]
-    unsound = {index: each for index, each in enumerate(posteriors) if isinstance(each, Approximation) and not each.converged}
+    unsound = {
+        index: each
+        for index, each in enumerate(posteriors)
+        if isinstance(each, Approximation) and not each.converged
+    }
     if unsound:
         with execution.runner(problem.subset(list(unsound))) as runner:
             sampled = gibbs.fit_to_target(runner, priors, outcome.scales, settings, list(unsound.values()))
         for (index, start), posterior in zip(unsound.items(), sampled, strict=True):
             why = f"Gibbs was used because {start.reason}"
-            posteriors[index] = replace(posterior, reason=why if posterior.converged else f"{posterior.reason.rstrip('.')}. {why}")
+            posteriors[index] = replace(
+                posterior, reason=why if posterior.converged else f"{posterior.reason.rstrip('.')}. {why}"
+            )
     return outcome._replace(posteriors=posteriors)
 
 

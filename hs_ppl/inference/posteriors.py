@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from hs_ppl.numerics.covariance import Covariance
+from hs_ppl.numerics.mixture import NormalMixture, components
 
 
 class Draws(NamedTuple):
@@ -68,9 +69,20 @@ class Posterior(ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Approximation(Posterior):
-    """A posterior built around a Gaussian with covariance σ²(XᵀX + D⁻¹)⁻¹; ``prior_variance`` is D."""
+    """A posterior built around a Gaussian with covariance σ²(XᵀX + D⁻¹)⁻¹.
+
+    Attributes
+    ----------
+    prior_variance
+        D.
+    tau_shape, noise_shape
+        The shapes (VB's a* and c*) of gamma distributions for τ⁻² and σ⁻², whose means are ``tau ** -2``
+        and ``noise_sd ** -2``. The first is infinite where τ is pinned.
+    """
 
     prior_variance: np.ndarray
+    tau_shape: np.ndarray
+    noise_shape: float
 
     @abstractmethod
     def pdf(self, values: np.ndarray, columns: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -87,6 +99,11 @@ class Approximation(Posterior):
     def variance(self, X: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
         return self.covariance(X).variance(contrasts)
 
+    def sample(self, X: np.ndarray, count: int, rng: np.random.Generator) -> Draws:
+        beta = self.mean + self.covariance(X).colour(rng.standard_normal((count, len(self.mean))))
+        sigma = draw_scales(np.array([self.noise_sd]), np.array([self.noise_shape]), count, rng)[:, 0]
+        return Draws(beta[None], sigma[None], draw_scales(self.tau, self.tau_shape, count, rng)[None])
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VBPosterior(Approximation):
@@ -96,17 +113,11 @@ class VBPosterior(Approximation):
     ----------
     log_l
         log l of each q(λ) ∝ λ⁻¹ exp(−l / λ²) p(λ).
-    tau_shape
-        The shape a* of each q(τ⁻²), whose mean is ``tau ** -2``; infinite where τ is pinned.
-    noise_shape
-        The shape c* of q(σ⁻²), whose mean is ``noise_sd ** -2``.
     elbo
         This regression's bound.
     """
 
     log_l: np.ndarray
-    tau_shape: np.ndarray
-    noise_shape: float
     elbo: float
 
     def quantile(self, probability: float) -> np.ndarray:
@@ -119,10 +130,61 @@ class VBPosterior(Approximation):
     def cdf(self, values: np.ndarray, columns: np.ndarray | slice = slice(None)) -> np.ndarray:
         return special.ndtr((values - self.mean[columns]) / self.sd[columns])
 
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EPPosterior(Approximation):
+    """Expectation propagation's answer. Each marginal is the tilted one: its cavity times its true prior.
+
+    Attributes
+    ----------
+    cavity_precision, cavity_shift
+        What the data and the other coefficients say of each: exp((shift β − precision β² / 2) / σ²).
+    group
+        Each coefficient's row in the next two.
+    node_variance, node_weight
+        Each group's prior as a mixture of N(0, σ² node_variance).
+    """
+
+    cavity_precision: np.ndarray
+    cavity_shift: np.ndarray
+    group: np.ndarray
+    node_variance: np.ndarray
+    node_weight: np.ndarray
+
+    @property
+    def z(self) -> np.ndarray:
+        """Each coefficient's z-score, free of its own shrinkage."""
+        return self.cavity_shift / (self.noise_sd * np.sqrt(self.cavity_precision))
+
+    def marginals(self, columns: np.ndarray | slice = slice(None)) -> NormalMixture:
+        """The tilted marginals of some coefficients."""
+        group, shift = np.atleast_1d(self.group[columns]), np.atleast_1d(self.cavity_shift[columns])
+        variance, precision = self.node_variance[group], np.atleast_1d(self.cavity_precision[columns])
+        weight, left = components(precision, shift, self.noise_sd**-2, variance, self.node_weight[group])
+        return NormalMixture(
+            weight, shift[:, None] * variance * left, self.noise_sd * np.sqrt(variance * left)
+        )
+
+    def quantile(self, probability: float) -> np.ndarray:
+        return self.marginals().quantile(probability)
+
+    def pdf(self, values: np.ndarray, columns: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return self.marginals(columns).pdf(values)
+
+    def cdf(self, values: np.ndarray, columns: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return self.marginals(columns).cdf(values)
+
     def sample(self, X: np.ndarray, count: int, rng: np.random.Generator) -> Draws:
-        beta = self.mean + self.covariance(X).colour(rng.standard_normal((count, len(self.mean))))
-        sigma = draw_scales(np.array([self.noise_sd]), np.array([self.noise_shape]), count, rng)[:, 0]
-        return Draws(beta[None], sigma[None], draw_scales(self.tau, self.tau_shape, count, rng)[None])
+        """Draws from the tilted marginals, paired so that their ranks are those of the Gaussian's draws."""
+        gaussian = super().sample(X, count, rng)
+        beta = np.empty_like(gaussian.beta[0])
+        np.put_along_axis(
+            beta,
+            gaussian.beta[0].argsort(axis=0),
+            np.sort(self.marginals().sample(count, rng), axis=0),
+            axis=0,
+        )
+        return gaussian._replace(beta=beta[None])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -141,6 +141,29 @@ def block_moments(designs: Design, variance: Array, wanted: Array) -> Moments:
     return lax.map(one, jnp.arange(len(variance)))
 
 
+def covariance_rows(design: Design, variance: Array, rows: Array) -> Array:
+    """Some rows of D^-½ Σ D^-½, whose diagonal is `Moments.retained`."""
+    solved, size = factor(design, variance), len(variance)
+    units = jax.nn.one_hot(rows, size, dtype=variance.dtype)
+    if isinstance(design, Gram):
+        return cho_solve((solved.cholesky, True), units.T).T
+    columns = jax.vmap(lambda unit: times(design, unit))(units * solved.scale)
+    back = cho_solve((solved.cholesky, True), columns.T).T
+    return units - solved.scale * jax.vmap(lambda vector: transposed_times(design, vector, size))(back)
+
+
+def recentre(design: Design, offset: Array) -> Design:
+    """The design of β − offset, which is how a prior with a mean is solved. ``total`` is not kept up."""
+    if isinstance(design, Gram):
+        return design._replace(target=design.target - design.store[design.first] @ offset)
+    return design._replace(target=design.target - times(design, offset))
+
+
+def response_times(design: Design, coefficients: Array) -> Array:
+    """yᵀXβ."""
+    return design.target @ (coefficients if isinstance(design, Gram) else times(design, coefficients))
+
+
 def draw(key: Array, design: Design, solved: Factor, noise_sd: Array) -> Array:
     """A draw of β / √D from the posterior; in the n × n form by Bhattacharya et al. (2016)."""
     size, dtype = len(solved.scale), solved.scale.dtype

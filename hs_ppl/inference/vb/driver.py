@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hs_ppl.inference.empirical_bayes import Evidence, Search, stirling_gap
+from hs_ppl.inference.empirical_bayes import Evidence, Search
 from hs_ppl.inference.limits import Census, Limits, rein_in
 from hs_ppl.inference.outcome import Outcome
 from hs_ppl.inference.runner import Runner, Task
@@ -51,7 +51,7 @@ def fit(
 
     for goal in (max(_ROUGH, 2 * tolerance), tolerance):
         if isinstance(scales, Limits):
-            search = Search(sizes, scales, settings.scale == "gamma", _volume)
+            search = Search(sizes, scales, settings.scale == "gamma", mean_field=True)
             current, settled = _climb(solve, search, current, goal)
             tau = current.request.scales.tau
             if ((allowed := rein_in(tau, sizes, priors)) < tau * (1 - 1e-6)).any():
@@ -115,8 +115,3 @@ def _climb(solve: partial[_Round], search: Search, current: _Round, goal: float)
                 tasks.advance, current, request, current.evidence.position
             ), True
     return current, False
-
-
-def _volume(counts: np.ndarray, shape: np.ndarray, _curvature: np.ndarray) -> np.ndarray:
-    """What a random τ costs in the bound: q(τ⁻²) has shape a + s / 2, whatever the data say."""
-    return stirling_gap(shape + counts / 2) - stirling_gap(shape)

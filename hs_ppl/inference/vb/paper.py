@@ -159,8 +159,8 @@ def _m_step(scales: Scales, counts: np.ndarray, tau_precision: np.ndarray, energ
 
 def _sweep(block: Block, state: State | None, tables: tasks.Tables, scales: Scales) -> tuple[State, tuple]:
     target, count = tasks.target_of(block, tables, scales), len(block.members)
-    state = jax.device_get(step(target, state or init(target), np.arange(len(block.group)) < count))
-    tasks.require_finite(block, state.bound)
+    state = jax.device_get(step(target, state or init(target), block.occupied))
+    block.require_finite(state.bound)
     return state, (state.bound[:count], state.tau_precision[:count], state.energy[:count])
 
 

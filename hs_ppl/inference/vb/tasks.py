@@ -6,7 +6,6 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from hs_ppl.errors import NumericalError, listing
 from hs_ppl.inference.blocks import Block
 from hs_ppl.inference.empirical_bayes import Evidence
 from hs_ppl.inference.posteriors import VBPosterior
@@ -89,10 +88,8 @@ def target_of(block: Block, tables: Tables, scales: Scales) -> Target:
 def start(
     block: Block, previous: Solution | None, request: Request, tau: np.ndarray
 ) -> tuple[Solution, Report]:
-    """Solve from prior variances as if the groups' τ were ``tau``; keep an earlier solution if it is better."""
-    log_l = request.tables.neutral + 2 * np.log(tau / request.scales.tau)
-    log_precision = np.tile(-2 * np.log(request.scales.tau), (len(block.group), 1))
-    solution, trace = _solve(block, np.hstack([log_l[block.group], log_precision]), request)
+    """As `solve_from`, keeping an earlier solution where it is better."""
+    solution, trace = solve_from(block, request, tau, block.occupied)
     if previous is not None:
         better = solution.bound > previous.bound + 10 * request.tolerance
         merged = Solution(
@@ -111,7 +108,7 @@ def advance(block: Block, previous: Solution, request: Request, moved: np.ndarra
     position[:count, :width] += previous.follow[:count] * np.take_along_axis(
         shift, block.group[:count], axis=1
     )
-    solution, trace = _solve(block, position, request)
+    solution, trace = _solve(block, position, request, block.occupied)
     solution = solution._replace(sweeps=solution.sweeps + previous.sweeps)
     return solution, _report(block, solution, trace)
 
@@ -162,21 +159,22 @@ def group_counts(group: np.ndarray, groups: int) -> np.ndarray:
     return (group[:, :, None] == np.arange(groups)).sum(axis=1)
 
 
-def require_finite(block: Block, bound: np.ndarray) -> None:
-    """Stop, naming the regressions, if a bound is not a number."""
-    if failed := [name for name, value in zip(block.names, bound, strict=False) if not np.isfinite(value)]:
-        raise NumericalError(
-            f"The Gaussian solve broke down for {listing(failed)}. The data or τ may be on an extreme scale; "
-            "try standardize=True or a smaller τ."
-        )
+def solve_from(
+    block: Block, request: Request, tau: np.ndarray, wanted: np.ndarray
+) -> tuple[Solution, np.ndarray]:
+    """Solve the wanted regressions from prior variances as if the groups' τ were ``tau``; also the trace."""
+    log_l = request.tables.neutral + 2 * np.log(tau / request.scales.tau)
+    log_precision = np.tile(-2 * np.log(request.scales.tau), (len(block.group), 1))
+    return _solve(block, np.hstack([log_l[block.group], log_precision]), request, wanted)
 
 
-def _solve(block: Block, position: np.ndarray, request: Request) -> tuple[Solution, np.ndarray]:
-    wanted = np.arange(len(position)) < len(block.members)
+def _solve(
+    block: Block, position: np.ndarray, request: Request, wanted: np.ndarray
+) -> tuple[Solution, np.ndarray]:
     target = target_of(block, request.tables, request.scales)
     state, trace = jax.device_get(ascent.run(target, position, wanted, request.tolerance, request.max_sweeps))
     point = state.point
-    require_finite(block, point.bound)
+    block.require_finite(np.where(wanted, point.bound, 0))
     solution = Solution(
         point.position,
         point.follow,
