@@ -7,7 +7,10 @@ from hs_ppl.errors import InputError
 from hs_ppl.io import saved
 from hs_ppl.io.decoding import FilePath
 
-KINDS: dict[str, tuple[str, str]] = {}
+KINDS = {
+    "validation": ("hs_ppl.api.validation", "Validation"),
+    "prior comparison": ("hs_ppl.api.prior_comparison", "PriorComparison"),
+}
 """For each kind of result but a plain fit, the module and the class whose ``from_saved`` rebuilds it."""
 
 
@@ -16,7 +19,7 @@ def load(path: FilePath) -> Any:
 
     Returns
     -------
-    Fit, Validation, Network or EQTL result
+    Fit, Validation, PriorComparison, Network or Eqtl
         The object that was saved.
     """
     fit, extras = saved.load(path)

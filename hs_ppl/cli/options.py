@@ -32,6 +32,11 @@ class ByGroup(click.ParamType):
         return dict(zip(groups, values, strict=True))
 
 
+def names(text: str) -> list[str]:
+    """The type of an option that lists names, with commas between."""
+    return [name.strip() for name in text.split(",")]
+
+
 def _switch(text: str) -> dict[str, Any]:
     return {"default": None, "is_flag": True, "help": text}
 

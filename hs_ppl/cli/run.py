@@ -81,23 +81,23 @@ class Run:
         ``result`` has the methods ``save`` and ``report``; ``fit`` is the fit behind it. ``record``
         holds further entries for run.json.
         """
+        from hs_ppl.io.output import write_json
+
         computed = time.perf_counter()
         result.save(self.out / "fit.nc")
         result.report(self.out / "report.html")
-        self.close(_describe(fit) | record, computed)
-
-    def close(self, record: dict[str, Any], computed: float) -> None:
-        """Write run.json. ``computed`` is the `time.perf_counter` at which writing began."""
-        from hs_ppl.io.output import write_json
-
-        now = time.perf_counter()
+        record, now = _describe(fit) | record, time.perf_counter()
         head = {
             "command": self._context.info_name,
             "arguments": {name: value for name, value in self._context.params.items() if value is not None},
             "started": self._started.isoformat(timespec="seconds"),
             "versions": {"hs-ppl": __version__, "python": platform.python_version()}
             | {name: version(name) for name in _LIBRARIES},
-            "timing": {"total_seconds": now - self._clock, "writing_seconds": now - computed},
+            "timing": {
+                "total_seconds": now - self._clock,
+                "fit_seconds": fit.seconds,
+                "writing_seconds": now - computed,
+            },
             "warnings": [{"category": kind, "message": text} for text, kind in self._warnings.items()],
         }
         write_json(head | record, self.out / "run.json")

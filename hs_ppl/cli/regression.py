@@ -1,0 +1,204 @@
+"""The commands for plain regressions: demo, fit, validate, compare-priors and report."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import hs_ppl as hs
+from hs_ppl.cli.options import FILE, fit_options, given, names, out_option
+from hs_ppl.cli.run import Run, cache_compilations
+from hs_ppl.errors import InputError, require_choice
+
+
+def _data_options(command: Callable) -> Callable:
+    for option in (
+        click.option("--transpose", is_flag=True, help="X has samples in columns."),
+        click.option("--covariates", type=FILE, help="A table of unshrunk columns; they may be categorical."),
+        click.option("--groups", type=FILE, help="A table of two columns: predictor and group."),
+        click.option(
+            "--response",
+            multiple=True,
+            metavar="COLUMN",
+            help="The response's column in Y, or in X if there is no Y. Repeat it for several.",
+        ),
+        click.argument("y", type=FILE, required=False),
+        click.argument("x", type=FILE),
+    ):
+        command = option(command)
+    return command
+
+
+def _keywords(
+    x: Path,
+    y: Path | None,
+    response: tuple[str, ...],
+    groups: Path | None,
+    covariates: Path | None,
+    transpose: bool,
+    **options: Any,
+) -> dict[str, Any]:
+    """The keywords of `hs_ppl.fit` from a command's parameters, with the files read."""
+    from hs_ppl.io.tables import read_groups, read_table
+
+    if y is None and not response:
+        raise InputError(f"Give a second file with the response, or name its column in {x} with --response.")
+    X = read_table(x, transpose=transpose)
+    responses = X if y is None else read_table(y, text=bool(response))
+    if response:
+        columns = {str(column): column for column in responses}
+        for name in response:
+            require_choice(f"column of {y or x}", name, columns)
+        responses = responses[[columns[name] for name in dict.fromkeys(response)]]
+    if y is None:
+        X = X.drop(columns=responses.columns)
+    return given(options) | {
+        "X": X,
+        "y": responses,
+        "groups": groups and read_groups(groups, [str(name) for name in X]),
+        "covariates": covariates and read_table(covariates, text=True),
+    }
+
+
+@click.command(short_help="Fit a regression, or one for each column of Y.")
+@_data_options
+@fit_options()
+@out_option
+def fit(out: Path, **options: Any) -> None:
+    """Regress Y on X, and write coefficients.csv.
+
+    X and Y are tables with samples in rows, joined by sample id. Each column of Y is one regression.
+    """
+    from hs_ppl.io.output import write_csv
+
+    with Run(out, "coefficients.csv") as run:
+        result = hs.fit(**_keywords(**options))
+        write_csv(result.summary(), out / "coefficients.csv")
+        click.echo(result)
+        run.finish(result, result)
+
+
+def _validation_options(command: Callable) -> Callable:
+    methods = click.option(
+        "--methods",
+        type=names,
+        metavar="NAME,...",
+        help="The methods to compare (default: vb,ep,gibbs,nuts). Gibbs, the reference, always runs.",
+    )
+    nuts_seconds = click.option(
+        "--nuts-seconds", type=float, help="Skip NUTS, and say so at the start, if it would take longer."
+    )
+    return methods(nuts_seconds(command))
+
+
+def _count_or_names(text: str) -> int | list[str]:
+    return int(text) if text.isdecimal() else names(text)
+
+
+@click.command(short_help="Check the fast methods against MCMC.")
+@_data_options
+@_validation_options
+@click.option(
+    "--responses",
+    type=_count_or_names,
+    metavar="COUNT|NAME,...",
+    help="Of many regressions, how many or which to check. All of them set the hyperparameters.",
+)
+@fit_options()
+@out_option
+def validate(out: Path, **options: Any) -> None:
+    """Run the methods side by side on one posterior, and write comparison.csv.
+
+    X and Y are as for fit; or X alone is the fit.nc of an earlier run. --method is the engine whose
+    hyperparameters all methods use.
+    """
+    with Run(out, "comparison.csv") as run:
+        if options["x"].suffix == ".nc":
+            if any([options.pop("response"), options.pop("transpose")]):
+                raise InputError(
+                    "--response and --transpose are for tables. With a saved fit, use --responses."
+                )
+            keywords = {"X": hs.load(options.pop("x")), **given(options)}
+        else:
+            keywords = _keywords(**options)
+        _validate(run, keywords)
+
+
+@click.command(short_help="Validate on real data that comes with the install.")
+@_validation_options
+@fit_options("missing")
+@out_option
+def demo(out: Path, **options: Any) -> None:
+    """Run validate on the diabetes data.
+
+    It has 442 patients and 64 terms in three groups: main, square and interaction.
+    """
+    from hs_ppl.applications.diabetes import diabetes
+
+    with Run(out, "comparison.csv") as run:
+        X, y, groups = diabetes()
+        click.echo(
+            f"Checking the fast methods against MCMC: {len(X)} patients, {X.shape[1]} terms.", err=True
+        )
+        _validate(run, {"X": X, "y": y, "groups": groups, **given(options)})
+
+
+def _validate(run: Run, keywords: dict[str, Any]) -> None:
+    from hs_ppl.io.output import write_csv
+
+    check = hs.validate(**keywords)
+    write_csv(check.comparison, run.out / "comparison.csv")
+    click.echo(f"{check}\n")
+    run.finish(
+        check,
+        check.fit,
+        converged=check.converged and check.fit.converged,
+        verdict=vars(check.verdict),
+        convergence=check.convergence,
+        methods=check.timing,
+        skipped_methods=check.skipped,
+    )
+
+
+@click.command("compare-priors", short_help="Compare priors on held-out samples.")
+@_data_options
+@click.option(
+    "--priors", type=names, metavar="NAME,...", help="Two or more priors (default: horseshoe,laplace,ridge)."
+)
+@click.option("--folds", type=int, help="The number of folds (default 5).")
+@fit_options("prior")
+@out_option
+def compare_priors(out: Path, **options: Any) -> None:
+    """Fit several priors, and compare their predictions and their conclusions.
+
+    X and Y are as for fit. priors.csv has the held-out predictive density of each prior, and changes.csv
+    the coefficients whose conclusion depends on the prior.
+    """
+    from hs_ppl.io.output import write_csv
+
+    with Run(out, "priors.csv", "changes.csv") as run:
+        comparison = hs.compare_priors(**_keywords(**options))
+        summary = comparison.summary()
+        write_csv(summary, out / "priors.csv")
+        write_csv(comparison.changes(), out / "changes.csv")
+        click.echo(comparison)
+        best = comparison.fits[summary["prior"].iloc[0]]
+        run.finish(
+            comparison, best, converged=not comparison.failures, priors=summary, failures=comparison.failures
+        )
+
+
+@click.command(short_help="Write the report of a saved result again.")
+@click.argument("saved", metavar="FIT.NC", type=FILE)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder to write into (default: that of FIT.NC).",
+)
+def report(saved: Path, out: Path | None) -> None:
+    """Write report.html again from the fit.nc of any command."""
+    page = (out or saved.parent) / "report.html"
+    cache_compilations()
+    hs.load(saved).report(page)
+    click.echo(f"Wrote {page}")
