@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hs_ppl.errors import NumericalError
 from hs_ppl.inference.blocks import Block
@@ -23,7 +22,7 @@ from hs_ppl.inference.gibbs.convergence import shortfall
 from hs_ppl.inference.gibbs.state import Hierarchy, State
 from hs_ppl.inference.gibbs.summaries import Batches, Thinned
 from hs_ppl.inference.posteriors import Approximation, SampledPosterior
-from hs_ppl.inference.runner import Runner, cores
+from hs_ppl.inference.runner import Runner, cores, one_core
 from hs_ppl.inference.settings import Settings
 from hs_ppl.numerics.gaussian import Gram
 from hs_ppl.numerics.precision import float64
@@ -35,7 +34,7 @@ WARMUP, DRAWS = 200, 1000
 """The default iterations of each chain. Warm-up is twice as long when τ is sampled."""
 FIRST_CHECK, MOST_DRAWS = 512, 16384
 """`fit_to_target` checks after this many draws of each chain, and by default gives up at that many."""
-_KEPT_BYTES = 2**28
+KEPT_BYTES = 2**28
 _STRETCH_FLOPS = 4e10
 
 
@@ -119,7 +118,7 @@ def _sample(
         chains=settings.chains,
         warmup=WARMUP * (1 + bool(scales.random.any())) if settings.warmup is None else settings.warmup,
         checks=checks,
-        keep=settings.keep_draws or max(_KEPT_BYTES // draw_bytes, 4),
+        keep=settings.keep_draws or max(KEPT_BYTES // draw_bytes, 4),
         alone=len(runner.plans) == 1,
     )
     states = [_Progress(starts) for starts in runner.deal(start or [None] * len(problem))]
@@ -143,7 +142,7 @@ def _stretch(
     starts, finished, run = progress
     stops = [schedule.warmup + draws for draws in (0, *schedule.checks)]
     work, threads = 0.0, min(cores(), schedule.chains) if schedule.alone else 1
-    with ThreadPoolExecutor(threads) as pool, threadpool_limits(1, "blas") if threads > 1 else nullcontext():
+    with ThreadPoolExecutor(threads) as pool, one_core() if threads > 1 else nullcontext():
         while work < _STRETCH_FLOPS and (slot := len(finished)) < len(block.members):
             run = run or _begin(block, slot, starts[slot], prior, schedule)
             count = min(LEG, next(stop for stop in stops if stop > run.iterations) - run.iterations)

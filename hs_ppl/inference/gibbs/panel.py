@@ -46,17 +46,18 @@ class Panel(NamedTuple):
 
     Attributes
     ----------
-    matrix
-        XᵀM⁻¹X, and XᵀM⁻¹y as a last row.
+    products, h
+        XᵀM⁻¹X and XᵀM⁻¹y.
     visited
-        Each site's row of ``matrix`` at the time of its visit.
+        Each site's row of ``products`` at the time of its visit.
     outcomes
         For each site: the chosen candidate, its δ / (1 + δp), and the multiple of its row added to XᵀM⁻¹y.
     explained
         How far yᵀM⁻¹y has fallen.
     """
 
-    matrix: Array
+    products: Array
+    h: Array
     visited: Array
     outcomes: Array
     explained: Array
@@ -87,7 +88,9 @@ def candidates(uniform: Array, target: Target, state: State) -> Candidates:
     return Candidates(coordinate.T, variance.T, jnp.where(allowed, score, -jnp.inf).T)
 
 
-def visit(matrix: Array, change: Array, score: Array, released: Array, explained: Array, gain: Gain) -> Panel:
+def visit(
+    products: Array, h: Array, change: Array, score: Array, released: Array, explained: Array, gain: Gain
+) -> Panel:
     """Choose a candidate at each site in turn.
 
     ``change`` holds each candidate's δ. A site that is not yet in M has the coefficient ``released``
@@ -96,25 +99,32 @@ def visit(matrix: Array, change: Array, score: Array, released: Array, explained
     get = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
     put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
-    def site(t: Array, panel: Panel) -> Panel:
-        visited = put(panel.visited, get(panel.matrix, t), t)
-        row = get(visited, t)
+    # A site's update waits for the next turn: XLA vectorises it only if its factors are loop state.
+    def site(t: Array, carry: tuple[Panel, Array, Array]) -> tuple[Panel, Array, Array]:
+        panel, row, weighted = carry
+        products = panel.products - weighted[:, None] * row
+        row = get(products, t)
         p = jnp.maximum(get(row, t), 0)
-        h, growth = get(panel.matrix[SIZE], t) + p * get(released, t), 1 + get(change, t) * p
+        own, growth = get(panel.h, t) + p * get(released, t), 1 + get(change, t) * p
         weights = get(change, t) / growth
-        scores = get(score, t) + gain(weights * h**2, panel.explained) - jnp.log(growth) / 2
+        scores = get(score, t) + gain(weights * own**2, panel.explained) - jnp.log(growth) / 2
         best, choice, weight = scores[0], jnp.zeros(()), weights[0]
         for k in range(1, 1 + _FRESH):
             better = scores[k] > best
             best, choice = jnp.where(better, scores[k], best), jnp.where(better, k, choice)
             weight = jnp.where(better, weights[k], weight)
-        outcomes = put(panel.outcomes, jnp.stack([choice, weight, get(released, t) - weight * h]), t)
+        outcomes = put(panel.outcomes, jnp.stack([choice, weight, get(released, t) - weight * own]), t)
         _, weight, shift = get(outcomes, t)
-        multiples = lax.optimization_barrier((jnp.append(-weight * row, shift), row))
-        return Panel(panel.matrix + jnp.outer(*multiples), visited, outcomes, panel.explained + weight * h**2)
+        explained = panel.explained + weight * own**2
+        return (
+            Panel(products, panel.h + shift * row, put(panel.visited, row, t), outcomes, explained),
+            row,
+            weight * row,
+        )
 
-    start = Panel(matrix, jnp.zeros((SIZE, SIZE)), jnp.zeros((SIZE, 3)), explained)
-    return _as_one_kernel(lambda: lax.fori_loop(0, SIZE, site, start))
+    start = Panel(products, h, jnp.zeros((SIZE, SIZE)), jnp.zeros((SIZE, 3)), explained)
+    panel, row, weighted = _as_one_kernel(lambda: lax.fori_loop(0, SIZE, site, (start, 0 * h, 0 * h)))
+    return panel._replace(products=panel.products - weighted[:, None] * row)
 
 
 def _logistic_density(x: Array, centre: Array, spread: Array | float) -> Array:
@@ -122,7 +132,7 @@ def _logistic_density(x: Array, centre: Array, spread: Array | float) -> Array:
     return decay / (spread * (1 + decay) ** 2)
 
 
-def _as_one_kernel(loop: Callable[[], Panel]) -> Panel:
+def _as_one_kernel(loop: Callable[[], tuple[Panel, Array, Array]]) -> tuple[Panel, Array, Array]:
     """Have XLA emit the loop as one CPU kernel, as it does unasked for still smaller loops.
 
     Dispatching its operations one by one takes five times as long. The mark is XLA's own and does not
@@ -132,7 +142,6 @@ def _as_one_kernel(loop: Callable[[], Panel]) -> Panel:
         return loop()
     from jax.experimental.xla_metadata import set_xla_metadata
 
-    panel = jax.jit(loop)()
-    return panel._replace(
-        outcomes=set_xla_metadata(panel.outcomes, xla_cpu_small_call="true", inlineable="false")
-    )
+    panel, *rest = jax.jit(loop)()
+    outcomes = set_xla_metadata(panel.outcomes, xla_cpu_small_call="true", inlineable="false")
+    return panel._replace(outcomes=outcomes), *rest

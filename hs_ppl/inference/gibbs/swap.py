@@ -12,7 +12,9 @@ from hs_ppl.inference.gibbs.variates import uniforms
 from hs_ppl.numerics.gaussian import Gram, times, transposed_times
 
 
-_SCALE = 160**2
+# At this width an iteration in the s × s form affords one exchange.
+_ONE_EXCHANGE = 100
+_MOST = 16
 
 
 class _Position(NamedTuple):
@@ -23,13 +25,10 @@ class _Position(NamedTuple):
 
 def swap(key: Array, target: Target, state: State) -> State:
     """Try as many exchanges as cost about a fifth of an iteration; in a small problem, one now and then."""
-    count = (
-        min(len(target.design.target) ** 2 / _SCALE, 16)
-        if isinstance(target.design, Gram)
-        else min(max(len(target.design.target) / 24, 1), 16)
-    )
+    side = len(target.design.target)
+    count = min((side / _ONE_EXCHANGE) ** 2 if isinstance(target.design, Gram) else max(side / 24, 1), _MOST)
     chance, uniform = uniforms(key, (), (ceil(count), 2 * len(state.beta) + 1), stream=2)
-    return lax.cond(chance < max(count, 0.25), lambda: _swap(uniform, target, state), lambda: state)
+    return lax.cond(chance < max(count, 0.5), lambda: _swap(uniform, target, state), lambda: state)
 
 
 def _swap(uniform: Array, target: Target, state: State) -> State:

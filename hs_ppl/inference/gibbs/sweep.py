@@ -14,7 +14,8 @@ from hs_ppl.numerics.gaussian import Gram, Wide, draw, factor
 
 _PASSES = 2
 _LEAST_ATTENTION = 0.01
-_POWER = 2
+# Up to this width, one panel takes about as long as the factorisation.
+_ONE_PANEL = 110
 
 
 def sweep(key: Array, target: Target, state: State) -> Array:
@@ -22,8 +23,7 @@ def sweep(key: Array, target: Target, state: State) -> Array:
     if isinstance(target.design, Wide):
         return _sweep_all(key, target.design, target, state)
     design, width = target.design, len(state.beta)
-    # As many panels as take about as long as the factorisation.
-    rounds = min(ceil(width**2 / 110**2), ceil(width / 16))
+    rounds = min(ceil(width**2 / _ONE_PANEL**2), ceil(width / 16))
     if rounds == 1:
         return _sweep_some(key, design, target, state, redraw=False).coordinate
     state, _ = lax.scan(
@@ -38,7 +38,7 @@ def _sweep_some(key: Array, design: Gram, target: Target, state: State, redraw: 
     """Move one panel, drawn by the chain's attention, given σ and the coefficients outside it."""
     gram, width = design.store[design.first], len(state.beta)
     race, for_passes = uniforms(key, (width,), (_PASSES, panel.UNIFORMS, panel.SIZE), stream=1)
-    priority = target.present * (state.attention + _LEAST_ATTENTION) ** _POWER / -jnp.log(race)
+    priority = target.present * (state.attention + _LEAST_ATTENTION) / -jnp.log(race)
     index = lax.top_k(priority.astype(jnp.float32), min(width, panel.SIZE))[1]
     index = jnp.pad(index, (0, panel.SIZE - len(index)), constant_values=width)
     part = Target(design, target.prior, *(_take(field, index) for field in target[2:]))
@@ -49,20 +49,21 @@ def _sweep_some(key: Array, design: Gram, target: Target, state: State, redraw: 
         return fall * (0.5 / state.sigma**2)
 
     def one_pass(carry: tuple[Array, ...], uniform: Array) -> tuple[tuple[Array, ...], None]:
-        matrix, coordinate, held, released = carry
+        products, h, coordinate, held, released = carry
         options = panel.candidates(uniform, part, state._replace(coordinate=coordinate))
         done = panel.visit(
-            matrix, options.variance - held[:, None], options.score, released, jnp.zeros(()), gain
+            products, h, options.variance - held[:, None], options.score, released, jnp.zeros(()), gain
         )
         return (
-            done.matrix,
+            done.products,
+            done.h,
             done.chosen(options.coordinate),
             done.chosen(options.variance),
             0 * released,
         ), None
 
-    start = jnp.vstack([products, score]), _take(state.coordinate, index), jnp.zeros_like(beta), beta
-    (_, coordinate, variance, _), _ = lax.scan(one_pass, start, for_passes)
+    start = products, score, _take(state.coordinate, index), jnp.zeros_like(beta), beta
+    (*_, coordinate, variance, _), _ = lax.scan(one_pass, start, for_passes)
     state = state._replace(coordinate=state.coordinate.at[index].set(coordinate, mode="drop"))
     if not redraw:
         return state
@@ -90,8 +91,15 @@ def _sweep_all(key: Array, design: Wide, target: Target, state: State) -> Array:
         coordinate, variance, score = (_take(field, index) for field in options)
         X = columns(design, jnp.minimum(index, width - 1))
         solved_X = X @ inverse
-        matrix = jnp.vstack([solved_X @ X.T, X @ solution])
-        done = panel.visit(matrix, variance - variance[:, :1], score, jnp.zeros(panel.SIZE), explained, gain)
+        done = panel.visit(
+            solved_X @ X.T,
+            X @ solution,
+            variance - variance[:, :1],
+            score,
+            jnp.zeros(panel.SIZE),
+            explained,
+            gain,
+        )
         _, weight, shift = done.outcomes.T
         # Row t is M⁻¹x_t as it was at the visit.
         directions = solve_triangular(done.visited.T * weight, solved_X, lower=True, unit_diagonal=True)
