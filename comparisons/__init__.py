@@ -1,0 +1,1 @@
+"""Seeded comparisons with the paper, with exact answers and with other tools."""
