@@ -2,8 +2,8 @@
 
 from os import PathLike
 
+from hs_ppl.diagnostics.prose import count
 from hs_ppl.report.page import write_page
-from hs_ppl.report.wording import count
 from hs_ppl.result import Result
 from hs_ppl.result.record import VB_CAVEAT
 

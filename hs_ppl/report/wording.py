@@ -1,37 +1,33 @@
 """What the pages say about any fit."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import fields
 
 import numpy as np
 import pandas as pd
 
-from hs_ppl.diagnostics.methods import LABELS
+from hs_ppl.diagnostics.prose import LABELS, count, joined
 from hs_ppl.inference.posteriors import SampledPosterior
 from hs_ppl.result import Result
 
 _LIMITS = {
-    "lower limit": "τ is held at the lower limit of empirical Bayes for {}. The data gave no reason to expect "
-    "any effect there, and the estimate would have gone on towards zero. Intervals for these coefficients are "
-    "narrow because of that estimate: they do not show that each effect is absent.",
-    "upper limit": "τ is held at the upper limit of empirical Bayes for {}. The estimate would have gone on to "
-    "allow more effects than so few samples can support, so the amount of shrinkage comes from the limit and "
-    "not from the data.",
+    "lower limit": "τ is held at the lower limit of empirical Bayes for {}. The estimate would have gone on "
+    "towards zero, as it does when effects are absent or rare. Intervals there are narrow because of that "
+    "estimate: they do not show that each effect is absent.",
+    "upper limit": "τ is held at the upper limit of empirical Bayes for {}. The estimate would have gone on "
+    "to allow more effects than so few samples can support, so the amount of shrinkage comes from the limit "
+    "and not from the data.",
 }
 _INFORMATIVE_RATIO = 3
 
 
-def count(amount: int, noun: str) -> str:
-    """As in ``1 regression`` and ``4,088 predictors``."""
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
-def size(fit: Result) -> str:
+def size(fit: Result, prior: bool = True) -> str:
     """What was fitted, in a line."""
     problem = fit.problem
     predictors = [len(regression.fitted) for regression in problem.regressions]
     priors = " and ".join(dict.fromkeys(prior.name for prior in fit.priors))
-    ending = f" in {len(problem.groups)} groups" * (len(problem.groups) > 1) + f" · {priors} prior"
+    ending = f" in {len(problem.groups)} groups" * (len(problem.groups) > 1) + f" · {priors} prior" * prior
     if len(problem) > 1:
         return f"{len(problem):,} regressions · {count(sum(predictors), 'coefficient')}{ending}"
     data = problem.data(0)
@@ -49,6 +45,15 @@ def limits(fit: Result) -> list[str]:
     ]
 
 
+def limits_by_name(fits: Mapping[str, Result]) -> list[str]:
+    """`limits` of several fits, each said once."""
+    names: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        for text in limits(fit):
+            names.setdefault(text, []).append(name)
+    return [f"Under {joined(own)}: {text}" for text, own in names.items()]
+
+
 def _groups(names: pd.Index, total: int) -> str:
     if len(names) == total:
         return "all predictors"
@@ -61,9 +66,7 @@ def grouping(fit: Result) -> str:
     if len(table) == 1:
         return "All predictors are in one group, so no prior information was used."
     if (table["source"] == "given").all():
-        return (
-            "The groups' scales were given, not estimated, so they say nothing about the worth of the groups."
-        )
+        return "The scales were given, not estimated, so they say nothing about the worth of the groups."
     if len({fit.priors[fit.problem.groups.index(group)] for group in table.index}) > 1:
         return "The groups have different priors, so compare their expected signals and not their τ."
     tau = table["tau"]

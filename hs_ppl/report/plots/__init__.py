@@ -5,5 +5,19 @@ and otherwise into a new figure that pyplot does not know of: call its ``savefig
 """
 
 from hs_ppl.report.plots.fit import bound, coefficients, groups
+from hs_ppl.report.plots.priors import held_out, sensitivity
+from hs_ppl.report.plots.validation import forest, marginals, means, sds, timing, trace
 
-__all__ = ["bound", "coefficients", "groups"]
+__all__ = [
+    "bound",
+    "coefficients",
+    "forest",
+    "groups",
+    "held_out",
+    "marginals",
+    "means",
+    "sds",
+    "sensitivity",
+    "timing",
+    "trace",
+]

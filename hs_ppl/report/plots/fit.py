@@ -1,5 +1,7 @@
 """Figures of any fit."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -17,13 +19,35 @@ _MOST_GROUPS = 30
 def coefficients(fit: Result, count: int = 20, level: float = 0.95, ax: Axes | None = None) -> Figure:
     """Means and credible intervals of the ``count`` coefficients with the largest |mean| / sd."""
     table = fit.summary(level).nlargest(count, "kappa")
-    ax, rows = axes(ax, height=0.9 + 0.24 * len(table)), np.arange(len(table))
-    ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.hlines(rows, table["lower"], table["upper"], color=BLUE, linewidth=1.8)
-    ax.plot(table["mean"], rows, "o", color=BLUE, markersize=4.5)
-    ax.set_yticks(rows, coefficient_labels(table, len(fit.problem) > 1))
-    ax.set(ylim=(len(table) - 0.4, -0.6), xlabel=f"Coefficient, with {100 * level:g}% interval")
+    ax = axes(ax, height=0.9 + 0.24 * len(table))
+    draw_intervals(ax, coefficient_labels(table, len(fit.problem) > 1), {"": (table, BLUE)}, level)
     return figure_of(ax)
+
+
+def draw_intervals(
+    ax: Axes, labels: list[str], series: Mapping[str, tuple[pd.DataFrame, str]], level: float = 0.95
+) -> None:
+    """A forest plot. Each named series is a summary table, with a row for each label, and its colour."""
+    rows, several = np.arange(len(labels)), len(series) > 1
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    for row in rows[1::2] if several else ():
+        ax.axhspan(row - 0.5, row + 0.5, color="#f3f5f7", linewidth=0, zorder=0)
+    for place, (name, (table, colour)) in enumerate(series.items()):
+        heights = rows + 0.76 * ((place + 0.5) / len(series) - 0.5)
+        ax.hlines(heights, table["lower"], table["upper"], color=colour, linewidth=1.5, label=name)
+        ax.plot(table["mean"], heights, "o", color=colour, markersize=3.5 if several else 4.5)
+    ax.set_yticks(rows, labels)
+    ax.set(ylim=(len(labels) - 0.5, -0.5), xlabel=f"Coefficient, with {100 * level:g}% interval")
+    if several:
+        lines = ax.collections[-len(series) :]
+        ax.legend(
+            lines,
+            series,
+            frameon=False,
+            ncols=min(len(series), 5),
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+        )
 
 
 def coefficient_labels(table: pd.DataFrame, many: bool) -> list[str]:

@@ -1,0 +1,233 @@
+"""`hs_ppl.validate` and what it returns."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from numbers import Integral, Real
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+
+from hs_ppl.api.fitting import Fit, build_problem
+from hs_ppl.diagnostics.evidence import Evidence
+from hs_ppl.diagnostics.timing import Stopwatch
+from hs_ppl.diagnostics.verdict import Verdict, judge
+from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice
+from hs_ppl.inference.execution import Execution
+from hs_ppl.inference.limits import census
+from hs_ppl.inference.settings import METHODS, SAMPLERS, Settings
+from hs_ppl.priors import resolve
+from hs_ppl.problem import Problem
+from hs_ppl.result import Result, fit_problem, split_options
+from hs_ppl.result.hyperparameters import given_scales
+
+_SAMPLING = ("chains", "warmup", "draws", "keep_draws")
+_MODEL = ("prior", "scale", "tau", "expected_signals", "hyperparameters", "method", "schedule")
+
+
+class Validation(Evidence):
+    """Methods side by side on one posterior: see `verdict`, `summary`, `report` and `save`.
+
+    Attributes
+    ----------
+    fit
+        The fit that the hyperparameters come from.
+    fits
+        Each method's `hs_ppl.Fit` of the regressions that were checked; "gibbs" is the reference.
+    convergence
+        For each sampler and regression: the largest R-hat and the smallest bulk and tail ESS of the
+        ``kept`` draws, divergences, and the number of coefficients on which NUTS disagrees with Gibbs.
+    comparison
+        For each method and coefficient: its ``effect`` (null, weak or strong), the mean, sd and 95% interval
+        by the method and by the reference, ``mean_error`` in the reference's sd, ``sd_ratio``,
+        ``width_ratio``, the Kolmogorov ``distance`` between the marginals, the reference's ``mass`` inside
+        the method's interval, their Monte Carlo standard errors (``_mcse``), and whether the interval
+        ``overstated`` or ``missed`` an effect, judged by its excluding zero.
+    fitted_values
+        The error of the fitted values, in their posterior sd.
+    timing
+        Seconds of compiling and of running for each method, and the samplers' ESS per second.
+    skipped
+        For each method that was asked for and has no result, why.
+    scope
+        Which regressions were checked, in words; empty if all were.
+    """
+
+    @property
+    def verdict(self) -> Verdict:
+        """What can be trusted, what cannot, and what to do next. Print it."""
+        return judge(self)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page."""
+        from hs_ppl.report.validation_page import write
+
+        write(self, path)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fits, tables and data to a netCDF file that `hs_ppl.load` opens."""
+        from hs_ppl.io.saved import save
+
+        extras = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "fit"}
+        save(self.fit, path, {"kind": "validation", **extras})
+
+    @classmethod
+    def from_saved(cls, fit: Result, extras: dict[str, Any]) -> Self:
+        """Rebuild what `save` wrote."""
+        return cls(fit, **extras)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(filter(None, [str(self.verdict), self.scope]))
+
+
+def validate(
+    X: Any,
+    y: Any = None,
+    groups: Any = None,
+    covariates: Any = None,
+    *,
+    methods: Sequence[str] | None = None,
+    responses: int | Sequence[str] = 6,
+    nuts_seconds: float = 300,
+    **options: Any,
+) -> Validation:
+    """Run fast methods and MCMC on one posterior, and measure how far the fast ones can be trusted.
+
+    Parameters
+    ----------
+    X, y, groups, covariates
+        As in `hs_ppl.fit`. Or ``X`` alone: a fit, network or eQTL result, whose own answer is then checked.
+    methods
+        Any of "vb", "ep", "auto", "gibbs" and "nuts". Gibbs, the reference, always runs. The default is
+        all but "auto"; under ``scale="half-cauchy"`` it is the two samplers.
+    responses
+        Of many regressions, the names of those to check, or how many to take, spread evenly from the
+        strongest signal to the weakest. The hyperparameters come from all.
+    nuts_seconds
+        NUTS is skipped, with a warning before any sampling, if a short pilot says it would take longer.
+    **options
+        The other keywords of `hs_ppl.fit`. ``method`` is the one whose hyperparameters all use, "vb" by
+        default. Without ``draws``, the reference lengthens itself until it converges, up to a limit.
+    """
+    if not (isinstance(nuts_seconds, Real) and nuts_seconds >= 0):
+        raise InputError(f"nuts_seconds must be a number of seconds, or inf; got {nuts_seconds!r}.")
+    given = X if isinstance(X, Result) else getattr(X, "fit", None)
+    base = given if isinstance(given, Result) else None
+    if base is not None:
+        data = {"y": y, "groups": groups, "covariates": covariates}
+        settings, execution = _inherit(base, data, options)
+        problem = base.problem
+    elif y is None:
+        raise InputError("Give X and y, or a fit alone.")
+    else:
+        preparation = [
+            options.pop(*pair) for pair in (("intercept", True), ("standardize", True), ("missing", "error"))
+        ]
+        default = "gibbs" if options.get("scale") == "half-cauchy" else "vb"
+        settings, execution = split_options(**{"method": default, **options})
+        problem = build_problem(X, y, groups, covariates, *preparation)
+        for note in problem.notes:
+            warnings.warn(note, DataWarning, stacklevel=2)
+    if settings.chains < 2:
+        raise InputError("validate needs at least 2 chains, to compare them by R-hat.")
+    chosen, wanted = _methods(methods, settings), _responses(responses, problem)
+    with execution.connect() as execution:
+        check = _run(problem, base, settings, execution, chosen, wanted, nuts_seconds)
+    if not check.converged:
+        warnings.warn(f"No verdict. {check.objection}", ConvergenceWarning, stacklevel=2)
+    if not check.fit.settled:
+        warnings.warn(check.fit.failures[0], ConvergenceWarning, stacklevel=2)
+    return check
+
+
+def _inherit(base: Result, data: dict[str, Any], options: dict[str, Any]) -> tuple[Settings, Execution]:
+    """An existing fit's settings, with the lengths of its chains left to the validation."""
+    fixed = [name for name, value in data.items() if value is not None]
+    fixed += [name for name in (*_MODEL, "intercept", "standardize", "missing") if name in options]
+    if fixed:
+        raise InputError(
+            f"The fit already sets {listing(fixed)}. To change that, give X and y instead of the fit."
+        )
+    inherited = {name: value for name, value in vars(base.settings).items() if name not in _SAMPLING}
+    return split_options(**(inherited | options))
+
+
+def _methods(methods: Sequence[str] | None, settings: Settings) -> list[str]:
+    """The methods to run, in the order of `METHODS`."""
+    half_cauchy = settings.scale == "half-cauchy"
+    if methods is None:
+        methods = SAMPLERS if half_cauchy else ("vb", "ep", settings.method, *SAMPLERS)
+    methods = [methods] if isinstance(methods, str) else list(methods)
+    for method in methods:
+        require_choice("method", method, METHODS)
+    if half_cauchy and (fast := [method for method in methods if method not in SAMPLERS]):
+        raise InputError(
+            f"scale='half-cauchy' is for the samplers only; leave {listing(fast)} out of methods."
+        )
+    return [method for method in METHODS if method in (*methods, "gibbs")]
+
+
+def _responses(responses: int | Sequence[str], problem: Problem) -> int | list[int]:
+    """How many regressions to check, or their positions."""
+    if isinstance(responses, Integral) and int(responses) >= 1:
+        return min(int(responses), len(problem))
+    names = [responses] if isinstance(responses, str) else responses
+    if isinstance(names, Real) or names is None or not len(names):  # type: ignore[arg-type]
+        raise InputError(f"responses must be a count of at least 1, or a list of names; got {responses!r}.")
+    return sorted({problem.index(name) for name in names})  # type: ignore[union-attr]
+
+
+def _subset(problem: Problem, base: Result | None, wanted: int | list[int]) -> tuple[list[int], str]:
+    """The positions of the regressions to check, and how they were chosen."""
+    if isinstance(wanted, list):
+        indices, how = wanted, "as named"
+    else:
+        strength = [each.kappa.max() for each in base.posteriors] if base else np.zeros(len(problem))
+        order = np.argsort(-np.array(strength), kind="stable")
+        indices = sorted(order[np.linspace(0, len(order) - 1, wanted).round().astype(int)].tolist())
+        how = (
+            "spread evenly from the strongest signal to the weakest"
+            if base
+            else "spread evenly over the list"
+        )
+    names = listing((problem.regressions[index].name for index in indices), 12)
+    scope = (
+        f"Checked {len(indices)} of {len(problem):,} regressions, {how}: {names}. "
+        "The hyperparameters are those of all; the others may behave differently."
+    )
+    return indices, scope if len(indices) < len(problem) else ""
+
+
+def _run(
+    problem: Problem,
+    base: Result | None,
+    settings: Settings,
+    execution: Execution,
+    methods: list[str],
+    wanted: int | list[int],
+    nuts_seconds: float,
+) -> Validation:
+    from hs_ppl.diagnostics.trial import Trial  # imports ArviZ
+
+    clock, fresh = Stopwatch(), base is None
+    if base is None and settings.scale != "half-cauchy":
+        source = "vb" if settings.method in SAMPLERS else settings.method
+        with clock.running():
+            base = fit_problem(problem, replace(settings, method=source), execution)
+    priors = resolve(settings.prior, problem.groups)
+    scales = base.scales if base else given_scales(settings, problem.groups, census(problem), priors)
+    assert scales is not None
+    indices, scope = _subset(problem, base, wanted)
+    trial = Trial(problem.subset(indices) if scope else problem, scales, settings, execution)
+    if "nuts" in methods:
+        trial.plan_nuts(nuts_seconds)
+    own = base.settings.method if base else None
+    for method in methods:
+        if method == own and method not in SAMPLERS and base is not None:
+            trial.adopt(base, indices, clock if fresh else None)
+        else:
+            trial.run(method)
+    fits = {method: Fit.of(fit) for method, fit in trial.fits.items()}
+    fit = Fit.of(base or replace(fits["gibbs"], settings=settings))
+    return Validation(fit, fits, **trial.measure(), timing=trial.timing(), skipped=trial.skipped, scope=scope)

@@ -1,0 +1,45 @@
+"""Timing work in this process, with compiling apart from running."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from time import perf_counter
+
+from jax import monitoring
+
+
+@dataclass
+class Stopwatch:
+    """Seconds on the wall clock. Compiling is the time in which JAX traced, compiled or read its cache."""
+
+    compile_seconds: float = 0.0
+    run_seconds: float = 0.0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Add the time that the block takes."""
+        spans: list[tuple[float, float]] = []
+
+        def listen(event: str, start_time: float, end_time: float, **_: object) -> None:
+            if event.startswith("/jax/core/compile/"):
+                spans.append((start_time, end_time))
+
+        monitoring.register_event_time_span_listener(listen)
+        began = perf_counter()
+        try:
+            yield
+        finally:
+            elapsed = perf_counter() - began
+            monitoring.unregister_event_time_span_listener(listen)
+            compiling = min(covered(spans), elapsed)
+            self.compile_seconds += compiling
+            self.run_seconds += elapsed - compiling
+
+
+def covered(spans: list[tuple[float, float]]) -> float:
+    """The length of the union of spans, which may nest and, on threads, overlap."""
+    total, reached = 0.0, -float("inf")
+    for start, end in sorted(spans):
+        total += max(end - max(start, reached), 0.0)
+        reached = max(reached, end)
+    return total

@@ -1,0 +1,193 @@
+"""A validation's numbers in plain words."""
+
+from dataclasses import dataclass, field
+from textwrap import fill
+
+import pandas as pd
+
+from hs_ppl.diagnostics.evidence import Evidence
+from hs_ppl.diagnostics.grading import grade_means
+from hs_ppl.diagnostics.prose import LABELS, count, joined
+from hs_ppl.errors import listing
+
+
+@dataclass
+class Verdict:
+    """What a validation shows.
+
+    Attributes
+    ----------
+    headline, reference
+        The finding, and the state of the MCMC that it rests on.
+    trusted, doubted, advice
+        What can be trusted, what cannot, and what to do next.
+    passed
+        The methods that met every standard; ``None`` if the reference allows no verdict.
+    """
+
+    headline: str
+    reference: str
+    trusted: list[str] = field(default_factory=list)
+    doubted: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+    passed: list[str] | None = None
+
+    @property
+    def sections(self) -> dict[str, list[str]]:
+        """The lists that are not empty, under their headings."""
+        lists = {
+            "Can be trusted": self.trusted,
+            "Cannot be trusted": self.doubted,
+            "What to do next": self.advice,
+        }
+        return {heading: lines for heading, lines in lists.items() if lines}
+
+    def __str__(self) -> str:
+        lines = [fill(self.headline, 100), fill(self.reference, 100)]
+        for heading, points in self.sections.items():
+            lines += [
+                f"\n{heading}:",
+                *(fill(each, 100, initial_indent="- ", subsequent_indent="  ") for each in points),
+            ]
+        return "\n".join(lines)
+
+
+def judge(check: Evidence) -> Verdict:
+    """Say what can be trusted, what cannot, and what to do next."""
+    if not check.converged:
+        advice = [
+            "Run again with more draws (and keep_draws, if you set it), or leave both unset to let the "
+            "reference lengthen itself.",
+            "If that fails, the posterior may have separate modes: look at the traces, and for nearly "
+            "identical predictors.",
+        ]
+        return Verdict("No verdict: the MCMC reference cannot be relied on.", check.objection, advice=advice)
+    verdict, summary, headlines, passed = Verdict("", _reference(check)), check.summary(), [], []
+    for method in check.approximations:
+        grades = summary[summary["method"] == method].set_index("effect")
+        trusted, doubted = _findings(check, method, grades)
+        verdict.trusted += trusted
+        verdict.doubted += doubted
+        passed += [method] * (not doubted)
+        headlines.append(_headline(LABELS[method], grades, flawless=not doubted))
+    if not headlines:
+        crossed = check.convergence.query("method == 'nuts'")["converged"]
+        headlines = ["Gibbs and NUTS agree." if len(crossed) and crossed.all() else "Gibbs converged."]
+        verdict.trusted.append("The Gibbs posterior. No approximation was compared with it.")
+    verdict.headline, verdict.passed, verdict.advice = " ".join(headlines), passed, _advice(check, passed)
+    return verdict
+
+
+def _reference(check: Evidence) -> str:
+    gibbs, nuts = (check.convergence[check.convergence["method"] == method] for method in ("gibbs", "nuts"))
+    text = (
+        f"The Gibbs reference converged (R-hat at most {gibbs['r_hat'].max():.3f}, "
+        f"effective sample size at least {gibbs['ess_bulk'].min():,.0f})"
+    )
+    if nuts.empty:
+        return f"{text}. NUTS was not run, so there is no cross-check."
+    diverged = f" ({count(nuts['divergences'].sum(), 'divergence')})"
+    if not nuts["converged"].any():
+        return f"{text}. NUTS did not{diverged}, so there is no cross-check."
+    where = f" in the {nuts['converged'].sum()} of {len(nuts)} regressions where it converged"
+    return f"{text}, and NUTS agrees with it{where * (not nuts['converged'].all())}{diverged}."
+
+
+def _headline(label: str, grades: pd.DataFrame, flawless: bool) -> str:
+    name = label[0].upper() + label[1:]
+    if flawless:
+        return f"{name} matches MCMC."
+    means, intervals = grades["means"], grades["intervals"]
+    faults = []
+    if len(flawed := intervals[intervals != "accurate"]):
+        fault = flawed.iloc[0] if flawed.nunique() == 1 and flawed.iloc[0] != "wrong" else "unreliable"
+        faults.append(f"intervals are {fault}{_for(flawed.index, grades)}")
+    if len(flawed := means[means != "accurate"]):
+        worst = "wrong" if (flawed == "wrong").any() else "rough"
+        faults.append(
+            f"means are {'off' if worst == 'wrong' else worst}{_for(flawed.index[flawed == worst], grades)}"
+        )
+    return (
+        f"{name}'s {', and its '.join(faults)}." if faults else f"{name} is close to MCMC, with reservations."
+    )
+
+
+def _for(effects: pd.Index, grades: pd.DataFrame) -> str:
+    return "" if len(effects) == len(grades) else f" for {joined(effects)} effects"
+
+
+def _findings(check: Evidence, method: str, grades: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The lines for and against one method."""
+    rows = check.comparison[check.comparison["method"] == method]
+    label, many = LABELS[method][0].upper() + LABELS[method][1:], rows["response"].nunique() > 1
+    trusted: list[str] = []
+    doubted: list[str] = []
+    for aspect, describe in (("means", _means), ("intervals", _intervals)):
+        good = grades[aspect] == "accurate"
+        for lines, effects in ((trusted, grades.index[good]), (doubted, grades.index[~good])):
+            if len(effects):
+                detail = describe(rows[rows["effect"].isin(effects)], lines is doubted, many)
+                lines.append(f"{label}'s {aspect}{_for(effects, grades)}: {detail}.")
+    fitted = check.fitted_values[check.fitted_values["method"] == method]
+    lines = trusted if grade_means(fitted) == "accurate" else doubted
+    lines.append(f"{label}'s fitted values: {_means(fitted, False, many)}.")
+    for column, claim in (
+        ("overstated", "finds {} that MCMC does not"),
+        ("missed", "misses {} that MCMC finds"),
+    ):
+        if len(wrong := rows[rows[column]]):
+            names = listing(_names(wrong, many), 3)
+            doubted.append(
+                f"By 95% intervals, {LABELS[method]} {claim.format(count(len(wrong), 'effect'))}: {names}."
+            )
+    doubted += [f"{label} failed its own checks. {failure}" for failure in check.fits[method].failures]
+    if not doubted:
+        trusted = [
+            f"{label} throughout: its means are {_means(rows, False, many)}, and its intervals have "
+            f"{_intervals(rows, False, many)}."
+        ]
+    return trusted, doubted
+
+
+def _means(rows: pd.DataFrame, detailed: bool, many: bool) -> str:
+    errors = rows["mean_error"].abs()
+    if not detailed:
+        return f"typically {errors.median():.2f} sd off, at worst {errors.max():.2f}"
+    (worst,) = _names(rows.loc[[errors.idxmax()]], many)
+    return f"typically {errors.median():.2f} sd off, but {errors.max():.2f} for '{worst}'"
+
+
+def _intervals(rows: pd.DataFrame, detailed: bool, many: bool) -> str:
+    ratio, mass = rows["width_ratio"], rows["mass"]
+    text = f"typically {ratio.median():.2f} of the true width"
+    if not detailed:
+        return text
+    return (
+        f"{text} (from {ratio.min():.2f} to {ratio.max():.2f}; sd ratio {rows['sd_ratio'].median():.2f}). "
+        f"A “95%” interval typically holds {mass.median():.0%} of the posterior, at worst {mass.min():.0%}"
+    )
+
+
+def _names(rows: pd.DataFrame, many: bool) -> list[str]:
+    return list(rows["response"] + " ~ " + rows["predictor"] if many else rows["predictor"])
+
+
+def _advice(check: Evidence, passed: list[str]) -> list[str]:
+    own = check.fit.settings.method
+    if passed:
+        best = own if own in passed else passed[0]
+        advice = [f"Use method '{best}' for these data."]
+        if best != own and (check.fit.hyperparameters["source"] != "given").any():
+            advice[0] += (
+                " It was checked at these hyperparameters: pass them on, or validate with "
+                f"method '{best}' to check it at its own."
+            )
+    else:
+        advice = ["Take means and intervals from method 'gibbs'."]
+        if check.approximations and "auto" not in check.fits:
+            advice[0] += " Or validate method 'auto', which samples only where EP fails its checks."
+    if set(passed) != set(check.approximations):
+        advice.append(
+            "The reference's means and intervals are already in the comparison table (comparison.csv)."
+        )
+    return advice
