@@ -1,3 +1,0 @@
-"""The methods' names in prose."""
-
-LABELS = {"vb": "VB", "ep": "EP", "auto": "auto", "gibbs": "Gibbs", "nuts": "NUTS"}
