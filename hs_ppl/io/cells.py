@@ -5,6 +5,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from statistics import median_high
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hs_ppl.errors import DataWarning, InputError, listing
-from hs_ppl.io.decoding import FilePath, decode, is_workbook, read_bytes, workbook_rows
+from hs_ppl.io.decoding import FilePath, is_workbook, read_lines, workbook_rows
 from hs_ppl.io.numbers import is_missing, is_number
 from hs_ppl.io.output import FORMULA_STARTS
 from hs_ppl.problem.matrices import repeated
@@ -29,6 +30,7 @@ ID_HEADING = re.compile(
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _ONE_FIELD = "\0"
+_END = "\uffff"
 
 
 class Row(NamedTuple):
@@ -119,16 +121,21 @@ def split(path: FilePath, header: bool | None) -> Layout:
 
 
 def _filled_rows(path: FilePath) -> tuple[Iterator[Row], str]:
-    content = read_bytes(path)
-    if is_workbook(content):
-        rows: Iterable[Row] = (Row(*row) for row in enumerate(workbook_rows(content, path), 1))
+    if is_workbook(path):
+        rows: Iterable[Row] = (Row(*row) for row in enumerate(workbook_rows(path), 1))
         separator = ""
     else:
-        lines = decode(content, path).split("\n")
-        if hint := re.fullmatch(r'"?sep=(.)"?\W*', lines[0]):
-            lines[0] = ""
-        separator = hint[1] if hint else _separator(lines)
-        rows = _parsed(lines, separator, path)
+        lines, top, sample = read_lines(path), [], []
+        for line in lines:
+            top.append(line)
+            if line.strip() and line[0] != "#":
+                sample.append(line)
+            if len(sample) == LOOK_AHEAD:
+                break
+        if hint := top and re.fullmatch(r'"?sep=(.)"?\W*', top[0]):
+            top[0] = ""
+        separator = hint[1] if hint else _separator(sample)
+        rows = _parsed(chain(top, lines), separator, path)
     return (row for row in rows if any(map(str.strip, row.cells))), separator
 
 
@@ -138,23 +145,22 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
     return csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
 
 
-def _parsed(lines: list[str], separator: str, path: FilePath) -> Iterator[Row]:
-    reader, start = _reader(lines, separator), 1
-    try:
+def _parsed(lines: Iterable[str], separator: str, path: FilePath) -> Iterator[Row]:
+    # The added last line is a row of its own, unless an open quotation swallows it.
+    reader, start = _reader(chain(lines, [_END]), separator), 1
+    with suppress(csv.Error):
         for cells in reader:
-            if reader.line_num == len(lines) > start and '"' not in lines[-1]:
-                raise csv.Error
+            if cells == [_END]:
+                return
+            if cells and _END in cells[-1]:
+                break
             yield Row(start, cells)
             start = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, line {start}: a quotation mark is never closed. Close or remove it."
-        ) from error
+    raise InputError(f"{path}, line {start}: a quotation mark is never closed. Close or remove it.")
 
 
-def _separator(lines: list[str]) -> str:
-    """The separator that cuts most of the first lines into one number of fields."""
-    sample = list(islice((line for line in lines if line.strip() and line[0] != "#"), LOOK_AHEAD))
+def _separator(sample: list[str]) -> str:
+    """The separator that cuts most of these lines into one number of fields."""
     if _one_column_with_commas(sample):
         return _ONE_FIELD
     best, most = _ONE_FIELD, 0.0

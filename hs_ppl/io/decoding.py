@@ -12,8 +12,10 @@ import unicodedata
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from hs_ppl.errors import DataWarning, InputError, listing
 
@@ -29,89 +31,103 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_DAMAGE = (OSError, EOFError, RuntimeError, UnicodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
-def read_bytes(path: FilePath) -> bytes:
-    """The content of a file, decompressed if it is gzip, bzip2, xz or a zip of one file."""
-    try:
-        content = Path(path).expanduser().read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    try:
-        for start, module in _COMPRESSIONS.items():
-            if content.startswith(start):
-                return module.decompress(content)
-        if content.startswith(_ZIP):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                members = [name for name in archive.namelist() if not re.search("^__MACOSX/|/$", name)]
-                if len(members) == 1:
-                    return archive.read(members[0])
-                if "xl/workbook.xml" not in members:
-                    raise InputError(
-                        f"{path} is an archive of {listing(members, 3)}. Give one CSV or xlsx file."
-                    )
-    except InputError:
-        raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
-        raise InputError(f"{path} is damaged or cut short ({error}). Copy or save it again.") from error
-    return content
+def read_lines(path: FilePath) -> Iterator[str]:
+    """The lines of a text file without their ends, read as they are asked for.
 
-
-def is_workbook(content: bytes) -> bool:
-    """Whether what `read_bytes` returned is an xlsx workbook."""
-    return content.startswith(_ZIP)
+    The file may be gzip, bzip2, xz or a zip of one file, in UTF-8, UTF-16 or UTF-32. Other bytes are read
+    as Windows-1252, with a warning.
+    """
+    with _text_stream(path) as stream:
+        warned = b"\0" in stream.buffer.peek(512)  # A binary file gets the error alone.
+        for number, ended in enumerate(stream, 1):
+            line = ended.removesuffix("\n")
+            if "\0" in line:
+                raise InputError(
+                    f"{path}, line {number}: binary data, not text. Save the table as CSV or xlsx."
+                )
+            if not line.isascii() and (stray := _UNDECODED.search(line)):
+                line = _UNDECODED.sub(_windows_letter, line)
+                if not warned:
+                    _warn_of_code_page(path, number, line[max(stray.start() - 10, 0) : stray.start() + 10])
+                warned = True
+            yield unicodedata.normalize("NFC", line)
 
 
 def read_text(path: FilePath) -> str:
-    """The text of a file, decompressed and decoded, with every line ending in a bare newline."""
-    return decode(read_bytes(path), path)
+    """All that `read_lines` gives, joined by newlines."""
+    return "\n".join(read_lines(path))
 
 
-def decode(content: bytes, path: FilePath) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32. Other bytes are read as Windows-1252, with a warning."""
-    if content.startswith(_OLD_EXCEL):
+def _windows_letter(byte: re.Match[str]) -> str:
+    return bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace")
+
+
+def _warn_of_code_page(path: FilePath, line: int, example: str) -> None:
+    warnings.warn(
+        f"{path} is not UTF-8 and was read as Windows-1252 (line {line}: {example!r}). Numbers are not "
+        "affected; if names look wrong, save the file as UTF-8.",
+        DataWarning,
+        stacklevel=3,
+    )
+
+
+@contextmanager
+def _text_stream(path: FilePath) -> Iterator[Any]:
+    with ExitStack() as stack:
+        try:
+            stream: Any = stack.enter_context(Path(path).expanduser().open("rb"))
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+        try:
+            start = stream.peek(8)
+            if module := next((each for mark, each in _COMPRESSIONS.items() if start.startswith(mark)), None):
+                stream = module.open(stream)
+            elif start.startswith(_ZIP):
+                stream = _only_member(zipfile.ZipFile(stream), path)
+            encoding = _encoding(stream.peek(8), path)
+            errors = "surrogateescape" if encoding == "utf-8-sig" else "strict"
+            yield stack.enter_context(io.TextIOWrapper(stream, encoding, errors))
+        except _DAMAGE as error:
+            raise InputError(f"{path} is damaged or cut short ({error}). Copy or save it again.") from error
+
+
+def _only_member(archive: zipfile.ZipFile, path: FilePath) -> IO[bytes]:
+    members = [name for name in archive.namelist() if not re.search("^__MACOSX/|/$", name)]
+    if len(members) != 1:
+        raise InputError(f"{path} is an archive of {listing(members, 3)}. Give one CSV or xlsx file.")
+    return archive.open(members[0])
+
+
+def _encoding(start: bytes, path: FilePath) -> str:
+    if start.startswith(_OLD_EXCEL):
         raise InputError(f"{path} is an old or password-protected Excel file. Save it as xlsx or CSV.")
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and content[:4].count(0) == 2:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        text = content.decode(encoding) if encoding else content.decode("utf-8-sig", "surrogateescape")
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not whole {encoding} text. Save it again as UTF-8.") from error
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if (position := text.find("\0")) >= 0:
-        line = text.count("\n", 0, position) + 1
-        raise InputError(f"{path}, line {line}: binary data, not text. Save the table as CSV or xlsx.")
-    if text.isascii():
-        return text
-    if stray := _UNDECODED.search(text):
-        line = text.count("\n", 0, stray.start()) + 1
-        text = _UNDECODED.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
-        example = re.split(r"[,;\t\n]", text[stray.start() : stray.start() + 20])[0]
-        warnings.warn(
-            f"{path} is not UTF-8 and was read as Windows-1252 (line {line}: '{example}'). Numbers are not "
-            "affected; if names look wrong, save the file as UTF-8.",
-            DataWarning,
-            stacklevel=2,
-        )
-    return unicodedata.normalize("NFC", text)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if start[:4].count(0) == 2:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
 
 
-def workbook_rows(content: bytes, path: FilePath) -> list[list[str]]:
+def is_workbook(path: FilePath) -> bool:
+    """Whether a file is an xlsx workbook."""
+    location = Path(path).expanduser()
+    with suppress(*_DAMAGE):  # Reading it as text then names the fault.
+        if location.is_file():
+            with zipfile.ZipFile(location) as archive:
+                return "xl/workbook.xml" in archive.namelist()
+    return False
+
+
+def workbook_rows(path: FilePath) -> list[list[str]]:
     """The cells of a workbook's fullest sheet as text, all rows of one length."""
     import openpyxl
 
-    sheets = {}
+    content, sheets = Path(path).expanduser().read_bytes(), {}
     try:
         for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # Some programs record a wrong size, which would cut the table short.

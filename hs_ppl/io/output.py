@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,17 +21,19 @@ def write_text(text: str, path: str | os.PathLike[str]) -> None:
         partial.write_text(text, encoding="utf-8", newline="")
 
 
-def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write the columns of a table atomically, without its index.
+def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: str | os.PathLike[str]) -> None:
+    """Write the columns of a table atomically, without its index. A large table may come in parts.
 
     Text that a spreadsheet would evaluate gets a leading apostrophe, which the package's readers remove.
     """
-    safe = table.rename(columns=_as_text)
-    for position, dtype in enumerate(table.dtypes):
-        if dtype.kind not in "biuf":
-            safe.isetitem(position, table.iloc[:, position].astype(object).map(_as_text))
-    with atomic(path) as partial:
-        safe.to_csv(partial, index=False, lineterminator="\n")
+    parts = [table] if isinstance(table, pd.DataFrame) else table
+    with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        for number, part in enumerate(parts):
+            safe = part.rename(columns=_as_text)
+            for position, dtype in enumerate(part.dtypes):
+                if dtype.kind not in "biuf":
+                    safe.isetitem(position, part.iloc[:, position].astype(object).map(_as_text))
+            safe.to_csv(file, index=False, header=number == 0, lineterminator="\n")
 
 
 def _as_text(cell: Any) -> Any:

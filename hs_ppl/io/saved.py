@@ -1,6 +1,6 @@
 """Fits in netCDF files.
 
-The root group is the coefficient table, for any netCDF reader. The group ``state`` holds everything that
+The root group is the result's main table, for any netCDF reader. The group ``state`` holds everything that
 `load` needs: JSON as the bytes of ``manifest``, and one flat array for each type of number.
 """
 
@@ -90,11 +90,17 @@ _CODECS = {
 }
 
 
-def save(result: "Result", path: FilePath, extras: Mapping[str, Any] | None = None) -> None:
+def save(
+    result: "Result",
+    path: FilePath,
+    extras: Mapping[str, Any] | None = None,
+    table: pd.DataFrame | None = None,
+) -> None:
     """Write a fit atomically.
 
     ``extras`` holds what an application adds, as anything that `Packer` takes, further fits included.
-    Its entry ``"kind"`` tells `hs_ppl.load` what to rebuild.
+    Its entry ``"kind"`` tells `hs_ppl.load` what to rebuild. ``table`` is the table for other netCDF
+    readers, by default the summary.
     """
     extras = {"kind": "fit", **(extras or {})}
     packer = Packer(_CODECS)
@@ -104,27 +110,28 @@ def save(result: "Result", path: FilePath, extras: Mapping[str, Any] | None = No
         file.attrs.update(
             format=FORMAT, format_version=FORMAT_VERSION, hs_ppl_version=__version__, kind=extras["kind"]
         )
-        _write_coefficients(file, result.summary())
+        _write_table(file, result.summary() if table is None else table)
         state = file.create_group("state")
         _write_flat(state, "manifest", [np.frombuffer(manifest.encode(), np.uint8)], compress=True)
         for dtype, arrays in packer.arrays.items():
             _write_flat(state, dtype, arrays, compress=not dtype.startswith("float"))
 
 
-def _write_coefficients(file: h5netcdf.File, table: pd.DataFrame) -> None:
+def _write_table(file: h5netcdf.File, table: pd.DataFrame) -> None:
     """Names are written as fixed-width characters, which compress, as netCDF strings do not."""
-    file.dimensions["coefficient"] = len(table)
+    file.dimensions["row"] = len(table)
     for name, column in table.items():
-        if column.dtype.kind in "iuf":
-            file.create_variable(name, ("coefficient",), data=column.to_numpy())
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+            numbers = column.to_numpy(np.int8 if column.dtype == bool else None)
+            file.create_variable(name, ("row",), data=numbers)
             continue
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
         text = np.array([str(entry).encode() for entry in distinct], dtype=bytes)[codes]
         file.dimensions[f"{name}_length"] = text.itemsize
         variable = file.create_variable(
             name,
-            ("coefficient", f"{name}_length"),
-            data=text.view("S1").reshape(len(text), -1),
+            ("row", f"{name}_length"),
+            data=text.view("S1").reshape(len(text), text.itemsize),
             compression="gzip",
             compression_opts=1,
         )

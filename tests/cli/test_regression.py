@@ -21,7 +21,6 @@ SITE = pd.DataFrame({"site": list("uv") * 10}, X.index)
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     X.to_csv("X.csv")
     Y.to_csv("y.csv")
 
@@ -134,13 +133,8 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"jax", "numpyro", "arviz_base", "arviz_stats", "pandas", "matplotlib"}
 
 
-def test_compilations_are_cached_between_runs():
-    python("-m", "hs_ppl", "fit", "X.csv", "y.csv", "--tau", "0.3")
-    assert any(Path("cache/hs-ppl/jax").iterdir())
-
-
-def test_a_cache_that_cannot_be_written_is_not_used():
-    script = (
-        "from hs_ppl.cli.run import *; cache_compilations(); print('JAX_COMPILATION_CACHE_DIR' in os.environ)"
-    )
-    assert python("-c", script, XDG_CACHE_HOME="X.csv").stdout == "False\n"
+@pytest.mark.parametrize(("home", "cached"), [("cache", True), ("X.csv", False)])
+def test_compilations_are_cached_where_that_is_possible(home, cached):
+    script = "from hs_ppl.cli.run import cache_compilations as on; on(); import jax; jax.jit(abs)(1.0)"
+    assert "Warning" not in python("-c", script, XDG_CACHE_HOME=home).stderr
+    assert any(Path().glob("*/hs-ppl/jax/*")) is cached

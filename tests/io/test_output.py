@@ -32,6 +32,11 @@ def test_names_are_no_formulas_and_come_back_as_they_were(tmp_path):
     assert read_cells(tmp_path / "out.csv")["=name"].tolist() == table["=name"].tolist()
 
 
+def test_a_table_in_parts_has_one_header(tmp_path):
+    write_csv((pd.DataFrame({"a": [value]}) for value in (1, 2)), tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == "a\n1\n2\n"
+
+
 def test_json_is_strict(tmp_path):
     table = pd.DataFrame({"shape": [np.inf, np.nan]}, index=pd.Index(["a", "b"], name="group"))
     write_json({"table": table, "seed": np.int64(3), "done": np.True_}, tmp_path / "run.json")

@@ -66,6 +66,13 @@ def test_xarray_reads_the_coefficients(fit, path):
     assert table.to_dict("list") == fit.summary().to_dict("list")
 
 
+@pytest.mark.parametrize("rows", [0, 2])
+def test_an_application_chooses_the_table(fit, path, rows):
+    table = pd.DataFrame({"source": ["a", "bb"], "score": [0.5, 2], "selected": [True, False]}).iloc[:rows]
+    saved.save(fit, path, table=table)
+    assert xr.load_dataset(path).to_dataframe().to_dict("list") == table.to_dict("list")
+
+
 def test_many_regressions_with_shared_and_skipped_data(path):
     fit = hs.fit(X, pd.DataFrame({"u": Y, "flat": 0.0, "v": -Y}), tau=0.5)
     fit.save(path)
