@@ -61,7 +61,7 @@ def arguments(flags: argparse.ArgumentParser, argv: Sequence[str] | None = None)
 
 
 def run_r(script: str, **inputs: Any) -> dict[str, np.ndarray]:
-    """Run R code in which each keyword is a numeric variable, and return the arrays in its named list ``out``.
+    """Run R code with each keyword as a numeric variable, and return the arrays in its list ``out``.
 
     A scalar comes back as an array of length 1.
     """
@@ -103,7 +103,7 @@ def cached(folder: Path | None, key: Sequence[object], compute: Callable[[], Any
 
 
 def mean_and_error(rows: pd.DataFrame, by: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
-    """For each cell of ``by``: the number of replicates, and each value's mean and standard error (``_se``)."""
+    """For each cell of ``by``: the count of replicates, each value's mean and standard error (``_se``)."""
     cells = rows.groupby(list(by), sort=False)
     columns = {"replicates": cells.size()}
     for name in values:

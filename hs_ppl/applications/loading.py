@@ -8,6 +8,8 @@ from hs_ppl.io import saved
 from hs_ppl.io.decoding import FilePath
 
 KINDS = {
+    "network": ("hs_ppl.applications.network", "Network"),
+    "eqtl": ("hs_ppl.applications.eqtl", "Eqtl"),
     "validation": ("hs_ppl.api.validation", "Validation"),
     "prior comparison": ("hs_ppl.api.prior_comparison", "PriorComparison"),
 }

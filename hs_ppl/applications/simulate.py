@@ -56,7 +56,8 @@ def graph(kind: str = "band", nodes: int = 100, seed: Seed = 0) -> np.ndarray:
 
     "band" joins nodes that are at most 4 apart. "cluster" and "hub" follow the defaults of the R package
     huge, which splits the nodes into g = max(2, ⌈p / 20⌉) runs: "cluster" joins each pair within a run with
-    probability 6g / p (0.3 at p = 100), and "hub" joins a run's first node to its others. "empty" has no edge.
+    probability 6g / p (0.3 at p = 100), and "hub" joins a run's first node to its others.
+    "empty" has no edge.
     """
     require_choice("kind of graph", kind, GRAPHS)
     _require_count("nodes", nodes, 2)

@@ -5,6 +5,8 @@ from typing import Any
 import click
 
 from hs_ppl import __version__
+from hs_ppl.cli.eqtl import eqtl
+from hs_ppl.cli.network import network
 from hs_ppl.cli.regression import compare_priors, demo, fit, report, validate
 from hs_ppl.errors import InputError, NumericalError
 
@@ -31,5 +33,5 @@ def main() -> None:
     """
 
 
-for _command in (demo, fit, validate, compare_priors, report):
+for _command in (demo, fit, validate, compare_priors, network, eqtl, report):
     main.add_command(_command)

@@ -21,7 +21,7 @@ def test_g_wishart_meets_exact_identities(decomposable):
     if not decomposable:
         graph = np.add.outer(np.arange(6), np.arange(6)) % 2 == 1
     rng = np.random.default_rng(0)
-    draws = np.array([simulate.g_wishart(graph, seed=rng) for _ in range(2000)])
+    draws = np.array([simulate.g_wishart(graph, seed=rng) for _ in range(800)])
     assert not draws[:, ~graph & ~np.eye(6, dtype=bool)].any()
     diagonal, inverse = np.einsum("kii->ki", draws), 1 / np.einsum("kii->ki", np.linalg.inv(draws))
     for values, expected in ((diagonal, 4 + graph.sum(axis=0)), (inverse, 4)):

@@ -1,0 +1,148 @@
+"""From a user's expression table to the genes and samples that can be fitted."""
+
+import re
+import warnings
+from collections.abc import Collection
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.io.tables import read_table
+from hs_ppl.problem.alignment import align, complete, samples_in_rows
+from hs_ppl.problem.data import Data
+from hs_ppl.problem.matrices import Matrix, as_matrix, called, is_default, labels, sample_ids
+from hs_ppl.problem.projection import Projection
+from hs_ppl.problem.regression import prepare, require_rows
+from hs_ppl.problem.transforms import transformed
+
+_GENE_HEADING = re.compile(r"(gene|probe|probeset|transcript|protein|feature|symbol|id_ref).*", re.IGNORECASE)
+_GENE_ID = re.compile(r"ENS[A-Z]*[GTP]\d+.*|.*_at|ILMN_\d+")
+_SAMPLE_ID = re.compile(
+    r"GSM\d+|TCGA[-.].*|GTEX[-.].*|[SE]RR\d+|(HG|NA)\d{5}|sample[ _.-]?\d+", re.IGNORECASE
+)
+_LARGEST_LOG = 30
+"""No logarithm of an expression value is above this."""
+
+
+class Expression(NamedTuple):
+    """The genes to fit, their covariates, and the names of all the genes given."""
+
+    genes: Matrix
+    covariates: Matrix
+    given: tuple[str, ...]
+
+
+def as_table(table: Any, text: bool = False) -> Any:
+    """A table, read from its file if it is a path."""
+    return read_table(table, text=text) if isinstance(table, str | PathLike) else table
+
+
+def names_in(table: Any) -> set[str]:
+    """Every name that may be one of a table's genes, whichever way round it is."""
+    if isinstance(table, pd.DataFrame) and not (is_default(table.columns) and is_default(table.index)):
+        return {*labels(table.columns.tolist()), *(sample_ids(table) or ())}
+    return set(as_matrix(table, "expression").columns)
+
+
+def oriented(table: Any, what: str, transpose: bool | None, genes: Collection[str], covariates: Any) -> Any:
+    """The table with samples in rows. Without ``transpose``, it is turned where its ids show the need."""
+    if transpose is not None or not isinstance(table, pd.DataFrame):
+        return (table if isinstance(table, pd.DataFrame) else np.asarray(table)).T if transpose else table
+    rows, columns = sample_ids(table) or (), labels(table.columns.tolist())
+
+    def share(pattern: re.Pattern, names: tuple[str, ...]) -> float:
+        return sum(bool(pattern.fullmatch(name)) for name in names) / max(len(names), 1)
+
+    samples = () if covariates is None else sample_ids(covariates) or ()
+    signs = {
+        "its rows are named as the prior's genes": _count(genes, rows) - _count(genes, columns),
+        "its columns are named as the covariates' samples": _count(samples, columns) - _count(samples, rows),
+        "its columns are named like samples": round(share(_SAMPLE_ID, columns) - share(_SAMPLE_ID, rows)),
+        "its rows are named like genes": round(share(_GENE_ID, rows) - share(_GENE_ID, columns)),
+        f"its ids are headed '{table.index.name}'": bool(_GENE_HEADING.fullmatch(str(table.index.name))),
+    }
+    reason = next((reason for reason, sign in signs.items() if sign), None)
+    if reason is None or signs[reason] < 0 or rows == columns:
+        return table
+    _warn(
+        f"{called(table, what)} was read with genes in rows, because {reason}. "
+        "If that is wrong, give transpose=False (--no-transpose)."
+    )
+    return table.T
+
+
+def _count(known: Collection[str], names: tuple[str, ...]) -> int:
+    return len(set(known).intersection(names))
+
+
+def checked(
+    table: Any, what: str, covariates: Any, transform: str, missing: str, intercept: bool
+) -> Expression:
+    """Align, complete and transform the data, and set aside the genes that cannot be nodes."""
+    tables = [as_matrix(table, what)]
+    if covariates is not None:
+        covariates = samples_in_rows(covariates, tables[0].samples, "covariates")
+        tables.append(as_matrix(covariates, "covariates", prefix="covariate", categories=True))
+    matrix, *others = complete(*align(*tables), missing=missing)
+    extra = others[0] if others else Matrix("covariates", np.zeros((len(matrix.values), 0)), ())
+    require_rows(matrix.what, len(matrix.values), int(intercept))
+    _require_genes(matrix.what, matrix.columns)
+    _question(matrix, transform)
+    matrix = transformed(matrix, transform)
+    kept = _distinct(matrix, extra, intercept)
+    genes = matrix._replace(values=matrix.values[:, kept], columns=tuple(matrix.columns[k] for k in kept))
+    _require_genes(matrix.what, genes.columns)
+    return Expression(genes, extra, matrix.columns)
+
+
+def _require_genes(what: str, names: tuple[str, ...]) -> None:
+    if len(names) < 2:
+        raise InputError(f"A network needs at least 2 genes that vary and differ; {what} has {len(names)}.")
+
+
+def _question(matrix: Matrix, transform: str) -> None:
+    """Warn of a table that is probably not what a Gaussian model should be given."""
+    values = matrix.values
+    if len(values) == len(matrix.columns) and np.allclose(
+        values, values.T, 1e-4, 1e-6 * np.abs(values).max()
+    ):
+        _warn(
+            f"{matrix.what} is square and symmetric, like a correlation or covariance matrix, and its rows "
+            "were taken as samples. Give the measurements themselves: one row for each sample."
+        )
+    if transform != "none" or values.min() < 0 or values.max() <= _LARGEST_LOG:
+        return
+    fix = "The model is Gaussian: give transform 'log' or 'rank-normal' (--transform)."
+    if np.array_equal(values, np.round(values)):
+        _warn(f"{matrix.what} looks like raw counts. Normalise them for library size. {fix}")
+    elif np.mean(values.mean(axis=0) - np.median(values, axis=0) > 0.1 * values.std(axis=0)) > 0.7:
+        _warn(f"{matrix.what} is positive and skewed to the right, like values that were not logged. {fix}")
+
+
+def _distinct(matrix: Matrix, covariates: Matrix, intercept: bool) -> np.ndarray:
+    """The genes that vary, with one for each identical set: copies would explain each other and no more."""
+    samples, names = len(matrix.values), matrix.columns
+    require_rows(matrix.what, samples, Projection(covariates.values, intercept).rank)
+    response = np.random.default_rng(0).standard_normal(samples)  # Only the predictors are examined.
+    data = Data(
+        matrix.what, matrix.values, response, names, ("",) * len(names), covariates.values, covariates.columns
+    )
+    found = prepare(data, intercept, standardize=True)
+    if flat := found.set_aside:
+        _warn(
+            f"{matrix.what}: set aside {len(flat)} gene(s) that are constant or explained by the covariates: "
+            f"{listing(flat)}."
+        )
+    if sets := [" = ".join(members) for members in found.identical.values()]:
+        _warn(
+            f"{matrix.what}: found {len(sets)} set(s) of genes that are identical up to sign and scale. "
+            f"The first of each stands for its set in the network: {listing(sets)}."
+        )
+    return found.source
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)

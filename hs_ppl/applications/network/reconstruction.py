@@ -1,0 +1,160 @@
+"""`hs_ppl.network`."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hs_ppl.api.fitting import Fit
+from hs_ppl.applications.network.expression import Expression, as_table, checked, names_in, oriented
+from hs_ppl.applications.network.prior import Edges, as_edges, classify
+from hs_ppl.applications.network.record import Network
+from hs_ppl.applications.notes import noted
+from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice
+from hs_ppl.inference.footprint import require_network
+from hs_ppl.inference.settings import Settings
+from hs_ppl.problem.shared import SharedProblem
+from hs_ppl.problem.transforms import TRANSFORMS
+from hs_ppl.result import fit_problem, split_options
+from hs_ppl.selection.edges import judge
+from hs_ppl.selection.rules import RULES, check_rate
+
+
+def network(
+    expression: Any,
+    prior_network: Any = None,
+    fdr: float = 0.1,
+    *,
+    method: str = "vb",
+    rule: str = "threshold",
+    prior_expression: Any = None,
+    covariates: Any = None,
+    transform: str = "none",
+    transpose: bool | None = None,
+    missing: str = "error",
+    intercept: bool = True,
+    standardize: bool = True,
+    **options: Any,
+) -> Network:
+    """Reconstruct a network of conditional dependence by regressing every gene on all the others.
+
+    Parameters
+    ----------
+    expression
+        A DataFrame, an array or the path of a table, with samples in rows.
+    prior_network
+        An edge list (two columns of names, and perhaps a class), an adjacency matrix, the path of either,
+        a networkx graph or another `Network`. It is matched by name, and directions are ignored.
+        Each class of pair gets its own scale τ, so the data decide how far the prior is believed.
+    fdr
+        The false discovery rate of the rule "fdr".
+    method, rule
+        The engine, as in `hs_ppl.fit`, and the way to select edges: "fdr", "threshold" or "dss".
+        "vb" with "threshold" is the procedure of arXiv:1901.10217.
+    prior_expression
+        A second data set, such as normal tissue. Its network is reconstructed first, with the same settings
+        but without the covariates, and serves as the prior network.
+    covariates
+        Columns to adjust every gene for, such as a batch; they may be categorical.
+    transform
+        Of each gene: "none", "log" for log2(1 + value), or "rank-normal".
+    transpose
+        Whether the data have genes in rows. By default, only if their ids show it.
+    missing, intercept, standardize, **options
+        As in `hs_ppl.fit`, which also describes prior, scale, tau, seed, workers, checkpoint and the rest.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings cannot be used.
+    """
+    require_choice("rule", rule, RULES)
+    require_choice("transform", transform, TRANSFORMS)
+    fdr = check_rate(fdr)
+    if prior_network is not None and prior_expression is not None:
+        raise InputError("prior_network and prior_expression each set the prior network; give one of them.")
+    settings, execution = split_options(method=method, **options)
+
+    def read(table: Any, what: str, known: Any, extra: Any) -> Expression:
+        data = checked(
+            oriented(table, what, transpose, known, extra), what, extra, transform, missing, intercept
+        )
+        require_network(*data.genes.values.shape, execution.memory_limit)
+        return data
+
+    def reconstruct(data: Expression, classes: tuple, chosen: Settings) -> Network:
+        problem = SharedProblem(
+            data.genes.values,
+            data.genes.columns,
+            *classes,
+            covariates=data.covariates.values,
+            covariate_names=data.covariates.columns,
+            intercept=intercept,
+            standardize=standardize,
+        )
+        fit = Fit.of(fit_problem(problem, chosen, execution))
+        return Network(fit, judge(fit, rule, fdr, execution), rule, fdr, transform, notes)
+
+    with noted() as notes:
+        table, other = as_table(expression), None
+        edges = None if prior_network is None else as_edges(prior_network, names_in(table))
+        data = read(table, "expression", edges.named if edges else (), as_table(covariates, text=True))
+        classes = () if edges is None else classify(edges, data.genes.columns, data.given)
+        if prior_expression is not None:
+            other = _common(read(as_table(prior_expression), "prior_expression", data.given, None), data)
+
+    with execution.connect() as execution:
+        learned = None
+        if other is not None:
+            first = reconstruct(other, (), _for_one_group(settings))
+            learned, failures = (
+                first.edges(),
+                [f"In {other.genes.what}: {each}" for each in first.fit.failures],
+            )
+            with noted() as more:
+                found = Edges.of(first, f"The network learned from {other.genes.what}")
+                classes = classify(found, data.genes.columns, data.given)
+            del first
+            notes += more + failures
+            for failure in failures:
+                warnings.warn(failure, ConvergenceWarning, stacklevel=2)
+        result = replace(reconstruct(data, classes, settings), learned_prior=learned)
+    result.fit.warn()
+    return result
+
+
+def _common(other: Expression, data: Expression) -> Expression:
+    """The second data set, with only the genes of the first."""
+    genes, wanted = other.genes, set(data.genes.columns)
+    kept = np.flatnonzero([name in wanted for name in genes.columns])
+    if len(kept) < 2:
+        raise InputError(
+            f"{genes.what} has the genes {listing(genes.columns, 4)} and {data.genes.what} has "
+            f"{listing(data.genes.columns, 4)}: fewer than two match. Use the same kind of identifier in both."
+        )
+    sides = (
+        (other, data, "were left out"),
+        (data, other, "have no edges in the prior network"),
+    )
+    for own, against, outcome in sides:
+        known = set(against.given)
+        if lone := [name for name in own.genes.columns if name not in known]:
+            message = (
+                f"{len(lone)} gene(s) of {own.genes.what} are not in {against.genes.what}, and {outcome}"
+            )
+            warnings.warn(f"{message}: {listing(lone, 50)}.", DataWarning, stacklevel=2)
+    return other._replace(
+        genes=genes._replace(values=genes.values[:, kept], columns=tuple(genes.columns[k] for k in kept))
+    )
+
+
+def _for_one_group(settings: Settings) -> Settings:
+    """The settings without those that are given class by class."""
+    default = Settings()
+    by_class = {
+        name: getattr(default, name)
+        for name in ("prior", "tau", "expected_signals", "hyperparameters")
+        if hasattr(getattr(settings, name), "__len__") and not isinstance(getattr(settings, name), str)
+    }
+    return replace(settings, **by_class)

@@ -1,0 +1,39 @@
+"""The command for gene networks."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from hs_ppl.cli.options import FILE, fit_options, given, out_option
+from hs_ppl.cli.run import Run
+
+
+@click.command()
+@click.argument("expression", type=FILE)
+@click.option("--prior-network", type=FILE, help="An edge list or an adjacency matrix, matched by name.")
+@click.option("--prior-expression", type=FILE, help="A second data set, whose network becomes the prior.")
+@click.option("--covariates", type=FILE, help="A table of columns to adjust for; they may be categorical.")
+@click.option("--transform", metavar="NAME", help="Of each gene: none (default), log or rank-normal.")
+@click.option(
+    "--transpose/--no-transpose", default=None, help="Genes are in rows (default: only if the ids show it)."
+)
+@click.option("--rule", metavar="NAME", help="How edges are selected: fdr, threshold (the paper's) or dss.")
+@click.option("--fdr", type=float, help="The false discovery rate of the rule fdr (default 0.1).")
+@click.option("--all-pairs", is_flag=True, help="Write every pair of genes, not only the selected edges.")
+@fit_options()
+@out_option
+def network(out: Path, all_pairs: bool, **options: Any) -> None:
+    """Reconstruct a gene network from an EXPRESSION table with samples in rows."""
+    with Run(out, "edges.csv", "network.graphml", "prior_edges.csv") as run:
+        from hs_ppl.applications import network as application
+        from hs_ppl.io.output import write_csv
+
+        found = application.network(**given(options))
+        write_csv(found.edges(all_pairs), out / "edges.csv")
+        found.to_graphml(out / "network.graphml")
+        if found.learned_prior is not None:
+            write_csv(found.learned_prior, out / "prior_edges.csv")
+        click.echo(found)
+        selection = {"rule": found.rule, "fdr": found.fdr, "level": found.level, "classes": found.classes()}
+        run.finish(found, found.fit, selection=selection)
