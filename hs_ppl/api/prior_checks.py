@@ -11,7 +11,7 @@ from hs_ppl.api.fitting import Fit, fit
 from hs_ppl.diagnostics.exact import ExactPosterior, exact_posterior
 from hs_ppl.diagnostics.plain_vb import plain_vb
 from hs_ppl.errors import ConvergenceWarning, InputError, require_choice
-from hs_ppl.inference.posteriors import SampledPosterior
+from hs_ppl.inference.posteriors import SampledPosterior, VBPosterior
 from hs_ppl.priors import Prior, resolve, tau_from_signals
 
 _ENGINES = ("vb", "ep", "gibbs", "nuts")
@@ -73,14 +73,15 @@ def check_prior(
 
 def _variational(result: Fit, exact: ExactPosterior) -> Iterator[Check]:
     (posterior,) = result.posteriors
+    assert isinstance(posterior, VBPosterior)
     # Started anywhere else, the plain iteration could rightly end at another local optimum.
     start = posterior.mean**2 + posterior.sd**2
     solution, bound = plain_vb(*result.model_args, _CODES, result.priors, result.scales, start)
     sd = np.linalg.norm(solution.scale_tril, axis=1)
     yield "mean against plain VB, in sds", np.max(np.abs(posterior.mean - solution.mean) / sd), 1e-3
     yield "sd against plain VB, relative", np.max(np.abs(posterior.sd / sd - 1)), 1e-3
-    yield "bound against plain VB, in nats", abs(result.elbo - bound), 1e-5
-    yield "bound minus exact log evidence", result.elbo - exact.log_evidence, 0.0
+    yield "bound against plain VB, in nats", abs(posterior.elbo - bound), 1e-5
+    yield "bound minus exact log evidence", posterior.elbo - exact.log_evidence, 0.0
 
 
 def _close(result: Fit, exact: ExactPosterior) -> Iterator[Check]:

@@ -55,7 +55,7 @@ def exact_posterior(
     if X.shape[1] != 2:
         raise InputError(f"Quadrature needs exactly two predictors; X has {X.shape[1]}.")
     first, second = (
-        _spread(priors[group], scales, group, np.linalg.norm(column))
+        _spread(priors[group], scales, group, float(np.linalg.norm(column)))
         for column, group in zip(X.T, group_codes, strict=True)
     )
 

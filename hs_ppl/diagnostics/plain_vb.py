@@ -79,7 +79,7 @@ def plain_vb(
         - np.sum(np.exp(log_q) * log_lambda)
         - noise.mean * quadratic / 2
     )
-    entropy = np.linalg.slogdet(2 * np.pi * np.e * covariance)[1] / 2
+    entropy = (size + np.linalg.slogdet(2 * np.pi * covariance)[1]) / 2
     local_terms = np.sum(
         np.exp(log_q) * np.where(np.isfinite(log_q), log_weight - np.maximum(log_q, -1e300), 0)
     )

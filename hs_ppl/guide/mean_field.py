@@ -85,7 +85,7 @@ class _Factors:
         log_l = np.asarray(solution.log_l, dtype=float)
         self.local = [
             (site, log_l[members], local_factor(prior, log_l[members]))
-            for site, prior, members in layout.local_sites()
+            for site, prior, members in layout.local_sites(centered=True)
         ]
 
     def sample(self) -> None:

@@ -190,8 +190,9 @@ def _sites(
     sites: list = [("sigma", (), (-1.0, 0.5)), ("beta_base", (predictors,), (-1.0, 1.0))]
     if layout.random:
         sites.append((layout.tau_site(groups, centered=False), (len(layout.random),), (-2.0, 1.0)))
-    for site, prior, members in layout.local_sites():
-        sites.append((site, members.shape, tuple(np.clip(prior.bulk(1.0), prior.mode - 2, prior.mode + 2))))
+    for site, prior, members in layout.local_sites(centered=False):
+        bulk = (-1.0, 1.0) if prior.wall else np.clip(prior.bulk(1.0), prior.mode - 2, prior.mode + 2)
+        sites.append((site, members.shape, tuple(bulk)))
     return sites
 
 

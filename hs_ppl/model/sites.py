@@ -4,7 +4,7 @@ Predictors and groups are event dimensions, so any plate around these sites adds
 """
 
 from collections.abc import Sequence
-from math import inf
+from math import exp, inf
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +14,7 @@ import numpyro
 import numpyro.distributions as dist
 
 from hs_ppl.priors import Prior
-from hs_ppl.priors.distributions import GammaPower
+from hs_ppl.priors.distributions import GammaPower, Softened
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE, Scales
 
 
@@ -51,13 +51,15 @@ class Layout(NamedTuple):
             bool(scales.half_cauchy),
         )
 
-    def local_sites(self, prefix: str = "") -> list[tuple[str, Prior, np.ndarray]]:
-        """The name, prior and predictors of each sample site of λ. Ridge has none."""
-        return [
-            (f"{prefix}lambda" + (f"_{k}" if len(self.priors) > 1 else ""), prior, np.array(members))
-            for k, (prior, members) in enumerate(zip(self.priors, self.members, strict=True))
-            if prior.has_local_scale
-        ]
+    def local_sites(self, centered: bool, prefix: str = "") -> list[tuple[str, Prior, np.ndarray]]:
+        """The name, prior and predictors of each sample site behind λ. Ridge has none."""
+        sites = []
+        for k, (prior, members) in enumerate(zip(self.priors, self.members, strict=True)):
+            if prior.has_local_scale:
+                number = f"_{k}" if len(self.priors) > 1 else ""
+                base = "_base" if not centered and prior.wall else ""
+                sites.append((f"{prefix}lambda{number}{base}", prior, np.array(members)))
+        return sites
 
     def tau_site(self, groups: int, centered: bool, prefix: str = "") -> str:
         """The name of the sample site behind τ."""
@@ -87,7 +89,7 @@ def coefficients(
 ) -> jax.Array:
     """Sample τ, λ and the coefficients ``name``. The other sites' names start with ``prefix``."""
     spread = _group_scales(prefix, layout, scales, centered)[..., codes] * _local_scales(
-        prefix, layout, len(codes)
+        prefix, layout, len(codes), centered
     )
     slab_scale = np.full(len(codes), inf)
     for prior, members in zip(layout.priors, layout.members, strict=True):
@@ -107,13 +109,16 @@ def coefficients(
     return numpyro.deterministic(name, base * sd / width)
 
 
-def _local_scales(prefix: str, layout: Layout, size: int) -> jax.Array:
+def _local_scales(prefix: str, layout: Layout, size: int, centered: bool) -> jax.Array:
     local_scales = jnp.ones(size)
-    for site, prior, members in layout.local_sites(prefix):
-        value = numpyro.sample(site, prior.distribution.expand([len(members)]).to_event(1))
-        if len(members) == size:
+    for site, prior, members in layout.local_sites(centered, prefix):
+        # Trajectories in log λ diverge at a light tail, which is a wall there. In λ or 1 / λ it is a slope.
+        side = 0 if centered else prior.wall
+        distribution = Softened(prior.distribution, exp(prior.mode), side) if side else prior.distribution
+        value = numpyro.sample(site, distribution.expand([len(members)]).to_event(1))
+        if site == f"{prefix}lambda":
             return value
-        local_scales = _fill(local_scales, members, value)
+        local_scales = _fill(local_scales, members, exp(prior.mode) * value**side if side else value)
     return numpyro.deterministic(f"{prefix}lambda", local_scales)
 
 

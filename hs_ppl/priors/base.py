@@ -68,6 +68,19 @@ class Prior(ABC):
         x = np.linspace(lower, upper, 201)
         return float(x[np.argmax(self.along(x)[1])])
 
+    @cached_property
+    def wall(self) -> int:
+        """The side, 1 or −1, on which the density of log λ falls as steeply as exp(−λ^±1); or 0."""
+        if self.bounds != (0.0, inf):
+            return 0
+        for side, end in zip((-1, 1), self.bulk(quadrature.NEGLIGIBLE), strict=True):
+            top, halfway, bottom = self.log_density(np.linspace(self.mode, end, 3))
+            # The second half of the way down drops as far as the first in a power tail, and three
+            # times as far in a normal one.
+            if abs(end - self.mode) < 4.5 and halfway - bottom > 5 * (top - halfway):
+                return side
+        return 0
+
     def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Summarise the variational factor q(λ) = λ⁻¹ exp(−l / λ²) p(λ) / Z.
 

@@ -125,7 +125,7 @@ class StudentT(BuiltIn):
         growth = np.logaddexp(0, np.subtract(log_l, log(half)))
         log_precision = log(1 + 1 / self.df) - growth
         constant = lgamma(half + 0.5) - lgamma(half) - log(half + 0.5) / 2
-        return log_precision, constant - half * growth + np.exp(log_l + log_precision)
+        return log_precision, constant - half * growth + np.exp(np.add(log_l, log_precision))
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class NormalGamma(BuiltIn):
         log_precision = np.log(kve(order - 1, root) / bessel) - log_root
         constant = (1 - self.shape) * log(2) - lgamma(self.shape)
         log_normaliser = constant + order * log_root + np.log(bessel) - root
-        return log_precision, log_normaliser + np.exp(log_l + log_precision) - log_precision / 2
+        return log_precision, log_normaliser + np.exp(np.add(log_l, log_precision)) - log_precision / 2
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,26 @@ def _stirling_gap(a: jax.Array) -> jax.Array:
     return jnp.where(a < 20, small * jnp.log(small) - small - jax.lax.lgamma(small), series)
 
 
+class Softened(dist.Distribution):
+    """The distribution of ``(λ / typical) ** side``, which samplers unconstrain by softplus, not by log."""
+
+    arg_constraints: ClassVar[dict] = {}
+    pytree_data_fields = ("local_scale",)
+    pytree_aux_fields = ("typical", "side")
+    support = constraints.softplus_positive
+
+    def __init__(self, local_scale: dist.Distribution, typical: float, side: int) -> None:
+        self.local_scale, self.typical, self.side = local_scale, typical, side
+        super().__init__()
+
+    def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        return (self.local_scale.sample(key, sample_shape) / self.typical) ** self.side
+
+    def log_prob(self, value: jax.Array) -> jax.Array:
+        original = self.typical * value**self.side
+        return self.local_scale.log_prob(original) + jnp.log(original) - jnp.log(value)
+
+
 LOCAL_SCALES: dict[str, Callable[[Any], dist.Distribution]] = {
     "horseshoe": lambda _: dist.HalfCauchy(1.0),
     "regularized-horseshoe": lambda _: dist.HalfCauchy(1.0),

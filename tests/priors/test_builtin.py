@@ -158,3 +158,9 @@ def test_tau_from_signals_is_piironen_and_vehtaris():
 def test_impossible_signal_counts_are_refused(count):
     with pytest.raises(InputError, match="below the number of predictors, 10"):
         priors.tau_from_signals(count, predictors=10, samples=50)
+
+
+def test_only_light_tails_are_walls():
+    walls = {prior.name: prior.wall for prior in [*DENSITIES][:-1] if prior.wall}
+    assert walls == {"laplace": 1, "normal-gamma": 1, "student-t": -1}
+    assert priors.NormalGamma(1e4).wall == 0
