@@ -34,7 +34,7 @@ Gain = Callable[[Array, Array], Array]
 
 
 class Candidates(NamedTuple):
-    """With axes (site, candidate), the present value first: x, D, and log(prior / proposal) plus Gumbel noise."""
+    """x, D, and log(prior / proposal) plus Gumbel noise, by site and candidate; the present one is first."""
 
     coordinate: Array
     variance: Array
@@ -46,20 +46,17 @@ class Panel(NamedTuple):
 
     Attributes
     ----------
-    products, h
-        XᵀM⁻¹X and XᵀM⁻¹y.
     visited
-        Each site's row of ``products`` at the time of its visit.
+        Each site's row of XᵀM⁻¹X at the time of its visit.
     outcomes
-        For each site: the chosen candidate, its δ / (1 + δp), and the multiple of its row added to XᵀM⁻¹y.
-    explained
-        How far yᵀM⁻¹y has fallen.
+        For each site: the chosen candidate, its δ / (1 + δp), and the multiple of its row added to ``h``.
+    h, explained
+        XᵀM⁻¹y, and how far yᵀM⁻¹y has fallen.
     """
 
-    products: Array
-    h: Array
     visited: Array
     outcomes: Array
+    h: Array
     explained: Array
 
     def chosen(self, values: Array) -> Array:
@@ -91,7 +88,7 @@ def candidates(uniform: Array, target: Target, state: State) -> Candidates:
 def visit(
     products: Array, h: Array, change: Array, score: Array, released: Array, explained: Array, gain: Gain
 ) -> Panel:
-    """Choose a candidate at each site in turn.
+    """Choose a candidate at each site in turn, given XᵀM⁻¹X and XᵀM⁻¹y for the panel's columns.
 
     ``change`` holds each candidate's δ. A site that is not yet in M has the coefficient ``released``
     taken out of y; it is put back, and so integrated out, at the site's visit.
@@ -99,11 +96,8 @@ def visit(
     get = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
     put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
-    # A site's update waits for the next turn: XLA vectorises it only if its factors are loop state.
-    def site(t: Array, carry: tuple[Panel, Array, Array]) -> tuple[Panel, Array, Array]:
-        panel, row, weighted = carry
-        products = panel.products - weighted[:, None] * row
-        row = get(products, t)
+    def site(t: Array, panel: Panel) -> Panel:
+        row = get(products, t) - (get(panel.visited, t, 1) * panel.outcomes[:, 1]) @ panel.visited
         p = jnp.maximum(get(row, t), 0)
         own, growth = get(panel.h, t) + p * get(released, t), 1 + get(change, t) * p
         weights = get(change, t) / growth
@@ -115,16 +109,12 @@ def visit(
             weight = jnp.where(better, weights[k], weight)
         outcomes = put(panel.outcomes, jnp.stack([choice, weight, get(released, t) - weight * own]), t)
         _, weight, shift = get(outcomes, t)
-        explained = panel.explained + weight * own**2
-        return (
-            Panel(products, panel.h + shift * row, put(panel.visited, row, t), outcomes, explained),
-            row,
-            weight * row,
+        return Panel(
+            put(panel.visited, row, t), outcomes, panel.h + shift * row, panel.explained + weight * own**2
         )
 
-    start = Panel(products, h, jnp.zeros((SIZE, SIZE)), jnp.zeros((SIZE, 3)), explained)
-    panel, row, weighted = _as_one_kernel(lambda: lax.fori_loop(0, SIZE, site, (start, 0 * h, 0 * h)))
-    return panel._replace(products=panel.products - weighted[:, None] * row)
+    start = Panel(jnp.zeros((SIZE, SIZE)), jnp.zeros((SIZE, 3)), h, explained)
+    return _as_one_kernel(lambda: lax.fori_loop(0, SIZE, site, start))
 
 
 def _logistic_density(x: Array, centre: Array, spread: Array | float) -> Array:
@@ -132,7 +122,7 @@ def _logistic_density(x: Array, centre: Array, spread: Array | float) -> Array:
     return decay / (spread * (1 + decay) ** 2)
 
 
-def _as_one_kernel(loop: Callable[[], tuple[Panel, Array, Array]]) -> tuple[Panel, Array, Array]:
+def _as_one_kernel(loop: Callable[[], Panel]) -> Panel:
     """Have XLA emit the loop as one CPU kernel, as it does unasked for still smaller loops.
 
     Dispatching its operations one by one takes five times as long. The mark is XLA's own and does not
@@ -142,6 +132,6 @@ def _as_one_kernel(loop: Callable[[], tuple[Panel, Array, Array]]) -> tuple[Pane
         return loop()
     from jax.experimental.xla_metadata import set_xla_metadata
 
-    panel, *rest = jax.jit(loop)()
+    panel = jax.jit(loop)()
     outcomes = set_xla_metadata(panel.outcomes, xla_cpu_small_call="true", inlineable="false")
-    return panel._replace(outcomes=outcomes), *rest
+    return panel._replace(outcomes=outcomes)

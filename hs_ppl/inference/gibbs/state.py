@@ -53,7 +53,7 @@ class State(NamedTuple):
     log_tau
         Each group's log τ, less the log of its typical value.
     attention
-        How large each coefficient has tended to be, from 0 to 1. It steers the sweep, and is fixed after warm-up.
+        How large each coefficient has tended to be, from 0 to 1. It steers the sweep; warm-up sets it.
     """
 
     beta: Any

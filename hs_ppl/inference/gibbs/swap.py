@@ -11,7 +11,6 @@ from hs_ppl.inference.gibbs.state import State, Target, columns
 from hs_ppl.inference.gibbs.variates import uniforms
 from hs_ppl.numerics.gaussian import Gram, times, transposed_times
 
-
 # At this width an iteration in the s × s form affords one exchange.
 _ONE_EXCHANGE = 100
 _MOST = 16

@@ -55,7 +55,7 @@ def _sweep_some(key: Array, design: Gram, target: Target, state: State, redraw: 
             products, h, options.variance - held[:, None], options.score, released, jnp.zeros(()), gain
         )
         return (
-            done.products,
+            products - (done.visited.T * done.outcomes[:, 1]) @ done.visited,
             done.h,
             done.chosen(options.coordinate),
             done.chosen(options.variance),
