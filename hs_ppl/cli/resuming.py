@@ -2,6 +2,7 @@
 
 import os
 import sys
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from functools import wraps
@@ -23,7 +24,7 @@ def resumable(command: Callable) -> Callable:
         if resume and not journal.folder.exists():
             click.echo(f"There is no checkpoint in {options['out']}: starting from the beginning.", err=True)
         try:
-            command(**options, checkpoint=journal, client=scheduler)
+            command(**options, checkpoint=journal, resume=journal.folder.exists(), client=scheduler)
         except KeyboardInterrupt:
             with suppress(KeyboardInterrupt):
                 journal.salvage()
@@ -34,7 +35,9 @@ def resumable(command: Callable) -> Callable:
             )
             click.echo(f"\nStopped. {advice}", err=True)
             sys.stdout.flush()
-            os._exit(_INTERRUPTED)  # An ordinary exit would wait for compiled code that is still running.
+            # An ordinary exit would wait for compiled code that is still running. Temporary files still go.
+            weakref.finalize._exitfunc()  # type: ignore[attr-defined]
+            os._exit(_INTERRUPTED)
         journal.folder.remove()
 
     return run

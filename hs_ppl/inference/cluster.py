@@ -139,6 +139,11 @@ class ClusterRunner(Runner):
         for position, result in _arrivals(self._client, results):
             yield order[position], (None, result)
 
+    def cancel(self) -> None:
+        """Withdraw the work that is waiting, all of which depends on `_common`, and free the workers."""
+        if "_common" in vars(self):
+            self._common.cancel()
+
     def _own(self, part: Problem, tag: Any) -> bytes:
         """The attributes in which a part differs from `_common`; see `_join`."""
         bare = vars(self._bare)

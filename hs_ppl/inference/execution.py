@@ -97,8 +97,13 @@ class Execution:
         with self.connect() as live:
             if live.client is None:
                 yield Runner(problem, *options)
-            else:
-                yield _cluster().ClusterRunner(live.client, problem, *options)
+                return
+            runner = _cluster().ClusterRunner(live.client, problem, *options)
+            try:
+                yield runner
+            except BaseException:
+                runner.cancel()
+                raise
 
 
 def _cluster() -> ModuleType:

@@ -14,7 +14,7 @@ from time import monotonic
 from typing import Any
 from weakref import WeakValueDictionary
 
-from hs_ppl.errors import InputError
+from hs_ppl.errors import InputError, NumericalError
 from hs_ppl.storage.checkpoint import Folder
 
 INTERVAL = 30.0
@@ -29,6 +29,8 @@ Outcomes = Iterator[tuple[int, tuple[Any, Any]]]
 """Pairs of a block's position and its (state, summary), as they arrive."""
 
 _LOST = object()
+_FAILURE = -1
+"""In place of a block: the message of a step that broke down, from which a caller may have carried on."""
 _ANOTHER_COURSE = "its steps are not those of this one"
 
 
@@ -110,6 +112,8 @@ class Journal:
     ) -> Outcomes:
         """Yield the recorded outcomes of the next step, and then ``execute`` the rest and record those."""
         step, waiting = self._expect({"task": name}), {}
+        if (step, _FAILURE) in self._summaries:
+            raise NumericalError(self._summaries.pop((step, _FAILURE)))
         for index, given in states.items():
             if (key := (step, index)) in self._summaries:
                 yield index, (self._hold(key, self._states.pop(key, _LOST)), self._summaries.pop(key))
@@ -117,12 +121,16 @@ class Journal:
                 waiting[index] = given.state if isinstance(given, _Held) else given
         if any(state is _LOST for state in waiting.values()):
             raise self._refusal(_ANOTHER_COURSE)
-        for index, (state, summary) in execute(waiting) if waiting else ():
-            held = self._hold((step, index), state)
-            self._unsaved[step, index] = summary
-            if monotonic() >= self._due:
-                self.save()
-            yield index, (held, summary)
+        try:
+            for index, (state, summary) in execute(waiting) if waiting else ():
+                held = self._hold((step, index), state)
+                self._unsaved[step, index] = summary
+                if monotonic() >= self._due:
+                    self.save()
+                yield index, (held, summary)
+        except NumericalError as error:
+            self._unsaved[step, _FAILURE] = str(error)
+            raise
 
     def save(self) -> None:
         """Write the work that was finished since the last write."""

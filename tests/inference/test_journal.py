@@ -128,6 +128,22 @@ def test_several_fits_share_a_checkpoint(work, tmp_path):
     assert work["done"] == 3
 
 
+def test_a_breakdown_that_the_caller_survived_is_replayed(work, tmp_path):
+    problem = Problem([as_data(x, y, str(k)) for k, (x, y) in enumerate(zip(X, Y, strict=True))])
+
+    def breaking(block, state):
+        raise hs.NumericalError("broke down")
+
+    def carry_on():
+        settings, execution = split_options(checkpoint=tmp_path, resume=True)
+        with execution.runner(problem) as runner, pytest.raises(hs.NumericalError, match="broke down"):
+            runner.map(breaking, runner.map(lambda block, state: (1, None), None)[0])
+        return fit_problem(problem, settings, execution)
+
+    interrupt(work, 5, carry_on)
+    assert_identical(carry_on(), hs.fit(X, Y))
+
+
 def test_a_short_run_writes_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(journal, "monotonic", lambda: 0.0)
     hs.fit(X, Y, checkpoint=tmp_path / "checkpoint")
