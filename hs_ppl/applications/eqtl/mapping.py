@@ -1,0 +1,103 @@
+"""`hs_ppl.eqtl`."""
+
+from typing import Any
+
+import numpy as np
+
+from hs_ppl.api.fitting import Fit
+from hs_ppl.applications.eqtl.discovery import discover
+from hs_ppl.applications.eqtl.record import Choices, Eqtl
+from hs_ppl.applications.eqtl.store import INSIDE, OUTSIDE
+from hs_ppl.applications.eqtl.study import Preparation, assemble
+from hs_ppl.applications.notes import noted
+from hs_ppl.errors import require_choice
+from hs_ppl.inference.execution import Execution
+from hs_ppl.io.sheets import Source
+from hs_ppl.problem import Problem
+from hs_ppl.result import fit_problem, split_options
+from hs_ppl.result.record import check_level
+from hs_ppl.selection.rules import RULES, check_rate, select
+
+
+def eqtl(
+    genotypes: Source,
+    expression: Source,
+    genes: Source,
+    covariates: Source | None = None,
+    *,
+    annotation: Source | None = None,
+    window: int = 100_000,
+    maf: float = 0.05,
+    coding: str = "additive",
+    transform: str = "none",
+    missing: str = "error",
+    rule: str = "fdr",
+    fdr: float = 0.05,
+    level: float = 0.95,
+    method: str = "vb",
+    scale: str = "gamma",
+    **options: Any,
+) -> Eqtl:
+    """Map cis-eQTL: regress each gene on nearby SNPs, shrinking those inside and outside it apart.
+
+    Parameters
+    ----------
+    genotypes
+        VCF, BCF, PLINK 1, or a table of dosages. Every table may be a file or a DataFrame, and is joined to
+        the others by sample id.
+    expression
+        A FastQTL, tensorQTL or QTLtools BED, or a table with genes in rows or in columns.
+    genes
+        Their bounds: a table with gene_id, chrom, start and end; a BED; or a GTF or GFF3.
+    covariates
+        Unshrunk, in rows or in columns.
+    annotation
+        A BED. The SNPs in each class of its fourth column form a further group.
+    window
+        How many bases before and after a gene to search.
+    maf
+        The smallest minor allele frequency, among the samples used.
+    coding
+        "additive" counts the ALT allele. "dominant", the paper's, marks carriers of the minor allele.
+    transform
+        Of each gene's expression: "none", "log" or "rank-normal".
+    missing
+        For expression and covariates: "error", "drop" (the sample) or "impute". Missing genotypes are
+        always replaced by the variant's mean.
+    rule
+        Which SNPs are ``selected``. "fdr": those in the credible sets of the genes with an eQTL.
+        "threshold" and "dss": the paper's rules; see `hs_ppl.Fit.select`.
+    fdr
+        The false discovery rate among the genes said to have an eQTL.
+    level
+        The probability that a credible set holds the SNP that carries its signal.
+    method, scale, **options
+        As in `hs_ppl.fit`, which also describes prior, seed, workers, checkpoint and the rest.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings cannot be used.
+    """
+    require_choice("rule", rule, RULES)
+    choices = Choices(rule, check_rate(fdr), check_level(level))
+    preparation = Preparation(window, maf, coding, transform, missing)
+    standardize = options.pop("standardize", True)
+    settings, execution = split_options(method=method, scale=scale, **options)
+    with noted() as notes:
+        study, store = assemble(
+            genotypes, expression, genes, covariates, annotation, preparation, execution.progress
+        )
+    groups = dict.fromkeys([INSIDE, OUTSIDE, *study.variants["annotation"].cat.categories])
+    with execution.connect() as execution:
+        problem = Problem(store, standardize=standardize, groups=list(groups), mapper=execution.mapper)
+        fit = Fit.of(fit_problem(problem, settings, execution))
+        findings = discover(fit, fdr, level, execution)
+        selected = None if rule == "fdr" else _by_paper_rule(fit, rule, execution)
+    fit.warn()
+    return Eqtl(fit, study, choices, findings, selected, notes)
+
+
+def _by_paper_rule(fit: Fit, rule: str, execution: Execution) -> list[np.ndarray]:
+    sizes = [len(regression.fitted) for regression in fit.problem.regressions]
+    return np.split(select(fit, rule, execution=execution)["selected"].to_numpy(), np.cumsum(sizes)[:-1])

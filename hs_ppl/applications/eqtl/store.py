@@ -1,0 +1,101 @@
+"""A study on disk, from which any thread or worker reads one gene's regression at a time."""
+
+import shutil
+import sys
+import tempfile
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hs_ppl.errors import InputError
+from hs_ppl.problem.data import Data
+from hs_ppl.problem.matrices import Matrix
+
+INSIDE, OUTSIDE = "inside", "outside"
+
+_STEPS = 10_000
+"""Dosages are kept to four decimals, in two bytes each."""
+
+
+class Store(Sequence):
+    """The genes' regressions, as `Problem`'s source.
+
+    Fill it with `append` and then `index_genes`. It lives in a temporary folder, removed when this object is
+    collected. A pickled copy holds only the folder's path, and leaves the folder alone.
+    """
+
+    def __init__(self, covariates: Matrix) -> None:
+        self._folder = Path(tempfile.mkdtemp(prefix="hs-ppl-genotypes-")).absolute()
+        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._samples, self._covariate_names = len(covariates.values), covariates.columns
+        self._classes: tuple[str, ...] = ()
+        self._count = 0
+        np.save(self._folder / "covariates.npy", covariates.values)
+
+    def append(self, dosages: np.ndarray) -> None:
+        """Add (variants, samples) dosages, none missing."""
+        try:
+            with (self._folder / "dosages").open("ab") as file:
+                file.write(np.rint(dosages * _STEPS).astype(np.uint16, order="C").tobytes())
+        except OSError as error:
+            raise InputError(
+                f"Cannot keep the genotypes in {self._folder}: {error.strerror}. Set TMPDIR to a folder with "
+                "room for two bytes for each SNP and sample."
+            ) from error
+
+    def index_genes(self, variants: pd.DataFrame, genes: pd.DataFrame, expression: np.ndarray) -> None:
+        """Say which variants belong to which gene.
+
+        ``variants`` has the columns snp, position, row (in order of appending) and annotation (categorical).
+        ``genes`` has gene, start, end, and the range first:last of its variants; ``expression`` is
+        (genes, samples).
+        """
+        names = [f"{name}\n".encode() for name in variants["snp"]]
+        (self._folder / "names").write_bytes(b"".join(names))
+        arrays = {
+            "offsets": np.cumsum([0, *map(len, names)]),
+            "variants": np.column_stack(
+                [variants["row"], variants["position"], variants["annotation"].cat.codes]
+            ),
+            "genes": np.array(genes["gene"].tolist(), dtype=str),
+            "windows": genes[["first", "last", "start", "end"]].to_numpy(dtype=np.int64),
+            "expression": expression,
+        }
+        for name, array in arrays.items():
+            np.save(self._folder / f"{name}.npy", np.ascontiguousarray(array))
+        self._classes, self._count = tuple(variants["annotation"].cat.categories), len(genes)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Data:
+        if not self._folder.is_dir():
+            raise InputError(
+                f"The genotypes in {self._folder} cannot be reached: the result that owned them is gone, or "
+                "this is another machine. For a cluster, set TMPDIR to a folder that all workers share."
+            )
+        first, last, start, end = self._array("windows")[index]
+        rows, positions, classes = self._array("variants")[first:last].T
+        dosages = np.memmap(self._folder / "dosages", np.uint16, "r").reshape(-1, self._samples)[rows]
+        begin, stop = self._array("offsets")[[first, last]]
+        with (self._folder / "names").open("rb") as file:
+            file.seek(begin)
+            names = file.read(stop - begin).decode().split("\n")[:-1]
+        labels = np.array([OUTSIDE, INSIDE, *self._classes], dtype=object)
+        inside = (start <= positions) & (positions <= end)
+        return Data(
+            name=str(self._array("genes")[index]),
+            X=(np.asarray(dosages) / _STEPS).T,
+            y=np.array(self._array("expression")[index]),
+            predictors=tuple(map(sys.intern, names)),  # Neighbouring genes then share their SNPs' names.
+            groups=tuple(labels[np.where(classes < 0, inside, classes + 2)]),
+            covariates=np.load(self._folder / "covariates.npy"),
+            covariate_names=self._covariate_names,
+        )
+
+    def _array(self, name: str) -> np.ndarray:
+        return np.load(self._folder / f"{name}.npy", mmap_mode="r")

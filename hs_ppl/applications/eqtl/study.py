@@ -1,0 +1,216 @@
+"""Joining genotypes, expression, gene bounds and covariates into one regression for each gene."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hs_ppl.applications.eqtl.store import Store
+from hs_ppl.applications.eqtl.variants import CODINGS, classify, distinct_names, prepare
+from hs_ppl.errors import DataWarning, InputError, listing, require_choice
+from hs_ppl.io.expression import read_covariates, read_expression
+from hs_ppl.io.genes import read_annotation, read_genes
+from hs_ppl.io.genome import Regions
+from hs_ppl.io.genotypes import Reader, open_genotypes
+from hs_ppl.io.sheets import Source
+from hs_ppl.problem.alignment import MISSING, align, complete
+from hs_ppl.problem.matrices import Matrix
+from hs_ppl.problem.projection import Projection
+from hs_ppl.problem.regression import require_rows
+from hs_ppl.problem.transforms import TRANSFORMS, transformed
+from hs_ppl.progress import progress_bar
+
+_VERSION = re.compile(r"^(ENS[A-Z]*\d+|[NX][MR]_\d+)\.\d+(_\d+)?$")
+_ROUTINE = (
+    "variants in the genes' windows",
+    "variants left out: minor allele frequency below maf",
+    "variants used",
+)
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """The keywords of `hs_ppl.eqtl` that turn files into regressions, checked. They are described there."""
+
+    window: int
+    maf: float
+    coding: str
+    transform: str
+    missing: str
+
+    def __post_init__(self) -> None:
+        require_choice("coding", self.coding, CODINGS)
+        require_choice("transform", self.transform, TRANSFORMS)
+        require_choice("way to treat missing values", self.missing, MISSING)
+        if not (isinstance(self.window, Real) and 0 <= self.window < 1e12 and self.window % 1 == 0):
+            raise InputError(f"window must be a whole number of bases, such as 100000; got {self.window!r}.")
+        if not (isinstance(self.maf, Real) and 0 <= self.maf <= 0.5):
+            raise InputError(f"maf must be a frequency from 0 to 0.5, such as 0.05; got {self.maf!r}.")
+
+
+class Study(NamedTuple):
+    """What is known of a study apart from its numbers.
+
+    Attributes
+    ----------
+    genes
+        Every gene of the expression: its bounds, the range first:last of its rows in ``variants``, and the
+        reason if it has no regression.
+    variants
+        Those that passed the filters, in order of chromosome and position.
+    counts
+        The samples, genes and variants that were read, used, left out or changed.
+    """
+
+    genes: pd.DataFrame
+    variants: pd.DataFrame
+    counts: dict[str, int]
+    preparation: Preparation
+
+
+def assemble(
+    genotypes: Source,
+    expression: Source,
+    genes: Source,
+    covariates: Source | None,
+    annotation: Source | None,
+    preparation: Preparation,
+    progress: bool | None,
+) -> tuple[Study, Store]:
+    """Read and check the small inputs, then make one pass over the genotypes in the genes' windows."""
+    reader = open_genotypes(genotypes)
+    columns, values, unshrunk, counts = _samples(reader, expression, covariates, preparation)
+    table = _bounds(values, read_genes(genes))
+    intervals = None if annotation is None else read_annotation(annotation)
+    store, window = Store(unshrunk), int(preparation.window)
+    regions, parts = Regions(table[table["reason"] == ""], window), []
+    with progress_bar("Reading genotypes", None, progress, " variants") as bar:
+        for batch in reader.read(regions, columns):
+            kept, dosages = prepare(batch, preparation.maf, preparation.coding, counts)
+            store.append(dosages)
+            parts.append(kept)
+            bar.update(len(batch.variants))
+    _require_variants(reader, regions, counts, preparation)
+    variants = pd.concat(parts, ignore_index=True).reset_index(names="row")
+    variants = variants.sort_values(["chromosome", "position", "row"], ignore_index=True)
+    variants = variants.assign(
+        snp=distinct_names(variants, counts), annotation=classify(variants, intervals, counts)
+    )
+    table = _windows(table, variants, window, reader.chromosomes)
+    usable = (table["reason"] == "").to_numpy()
+    store.index_genes(variants, table[usable], values.values.T[usable])
+    counts += reader.counts
+    _warn(table, counts, reader.name)
+    return Study(table, variants.drop(columns="row"), dict(counts), preparation), store
+
+
+def _samples(
+    reader: Reader, expression: Source, covariates: Source | None, preparation: Preparation
+) -> tuple[np.ndarray, Matrix, Matrix, Counter[str]]:
+    """The shared samples: their places among the genotypes, their expression and their covariates."""
+    places = Matrix(reader.name, np.arange(len(reader.samples))[:, None], ("place",), reader.samples)
+    tables = [places, read_expression(expression, reader.samples)]
+    tables += [] if covariates is None else [read_covariates(covariates, reader.samples)]
+    for table in tables:
+        if table.samples is None:
+            raise InputError(
+                f"{table.what} has no sample ids to join it to the genotypes by. Give ids such as "
+                f"{listing(reader.samples, 3)} as its header, its first column or its index."
+            )
+    counts = Counter(
+        {"samples with genotypes": len(reader.samples), "samples with expression": len(tables[1].values)}
+    )
+    places, values, *rest = complete(*align(*tables), missing=preparation.missing)
+    unshrunk = rest[0] if rest else Matrix("covariates", np.empty((len(places.values), 0)), ())
+    counts["samples used"] = len(places.values)
+    require_rows(values.what, len(places.values), Projection(unshrunk.values, intercept=True).rank)
+    return places.values[:, 0], transformed(values, preparation.transform), unshrunk, counts
+
+
+def _bounds(expression: Matrix, bounds: pd.DataFrame) -> pd.DataFrame:
+    """The bounds of each expressed gene, found by its id, its id without a version, or its symbol."""
+
+    def unversioned(names: Sequence[str]) -> list[str]:
+        return [_VERSION.sub(r"\1", name) for name in names]
+
+    names = expression.columns
+    matches: list[Sequence[int]] = [()] * len(names)
+    for asked, known in (
+        (names, bounds["gene"]),
+        (unversioned(names), unversioned(bounds["gene"])),
+        (names, bounds["symbol"]),
+    ):
+        rows = bounds.groupby(np.array(known, dtype=object)).indices
+        matches = [
+            found if len(found) else rows.get(name, ()) for found, name in zip(matches, asked, strict=True)
+        ]
+    reasons = {0: "It is not in the table of genes.", 1: ""}
+    reason = [
+        reasons.get(len(found), "The table of genes gives it more than one place.") for found in matches
+    ]
+    if all(reason):
+        raise InputError(
+            f"No gene of {expression.what} ({listing(names, 3)}) has one place in the table of genes "
+            f"({listing(bounds['gene'], 3)}). Use the same ids in both, with one row for each gene."
+        )
+    table = bounds.reindex([found[0] if len(found) == 1 else -1 for found in matches]).reset_index(drop=True)
+    table = table.fillna({"symbol": "", "chromosome": ""}).astype({"start": "Int64", "end": "Int64"})
+    return table.assign(gene=names, reason=reason)
+
+
+def _require_variants(
+    reader: Reader, regions: Regions, counts: Counter[str], preparation: Preparation
+) -> None:
+    if counts["variants used"]:
+        return
+    if found := counts["variants in the genes' windows"]:
+        raise InputError(
+            f"None of the {found:,} variants of {reader.name} near the genes varies with a minor allele "
+            f"frequency of at least {preparation.maf}. Lower maf, or check the genotypes."
+        )
+    raise InputError(
+        f"{reader.name} has no variant with genotypes within {preparation.window:,} bases of a gene. Its "
+        f"chromosomes are {listing(sorted(reader.chromosomes))}, and the genes' are "
+        f"{listing(regions.spans)}. Check their names and the genome build, or widen the window."
+    )
+
+
+def _windows(genes: pd.DataFrame, variants: pd.DataFrame, window: int, genotyped: set[str]) -> pd.DataFrame:
+    """Add each gene's range of variants, and the reason where it is empty."""
+    first, last = np.zeros((2, len(genes)), dtype=np.int64)
+    on = variants.groupby("chromosome").indices
+    for chromosome, rows in genes.groupby("chromosome").indices.items():
+        if chromosome in on:
+            positions, offset = variants["position"].to_numpy()[on[chromosome]], on[chromosome][0]
+            start, end = genes[["start", "end"]].iloc[rows].to_numpy(dtype=np.int64).T
+            first[rows] = offset + positions.searchsorted(start - window)
+            last[rows] = offset + positions.searchsorted(end + window, "right")
+    why = np.where(
+        genes["chromosome"].isin(genotyped),
+        "No SNP in its window passes the filters.",
+        "Its chromosome is not in the genotypes.",
+    )
+    return genes.assign(
+        first=first, last=last, reason=genes["reason"].mask((genes["reason"] == "") & (first == last), why)
+    )
+
+
+def _warn(genes: pd.DataFrame, counts: Counter[str], genotypes: str) -> None:
+    messages = [
+        f"Skipped {len(names)} gene(s): {listing(names, 5)}. {reason}"
+        for reason, names in genes.groupby("reason")["gene"]
+        if reason
+    ]
+    unusual = [
+        f"{what} ({count:,})"
+        for what, count in counts.items()
+        if what not in _ROUTINE and not what.startswith("samples")
+    ]
+    for message in messages + [f"{genotypes}: {'; '.join(unusual)}."] * bool(unusual):
+        warnings.warn(message, DataWarning, stacklevel=2)
