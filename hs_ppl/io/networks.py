@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _END_HEADING = re.compile(
-    r"(from|to|source|target|regulator|gene|node|protein|symbol|parent|child)[ _.-]?([12ab]|id|name|gene|node)?",
+    r"(from|to|source|target|regulator|gene|node|protein|symbol|parent|child)"
+    r"[ _.-]?([12ab]|id|name|gene|node)?",
     re.IGNORECASE,
 )
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -35,16 +36,17 @@ def read_network(path: FilePath, genes: Collection[str]) -> pd.DataFrame:
         cells = read_cells(path, header=False)
         if _is_bare_matrix(cells, genes):
             return _bare_matrix(cells)
-        if cells.iloc[0].isin(genes).sum() > 2:
+        if cells.iloc[0].isin(genes).sum() > 2 or _is_header(cells.iloc[0], genes):
             raise
         return cells
     matches = sum(name in genes for name in header)
     if matches > 2 and len(header) > 3:
         return read_table(path)
     cells = read_cells(path)
-    if (matches > 2 or set(header[1:]) == set(cells.iloc[:, 0])) and _is_numeric(cells.iloc[:, 1:], genes):
+    heads_columns = matches > 2 or (matches == 2 and header[0] not in genes)
+    if (heads_columns or set(header[1:]) == set(cells.iloc[:, 0])) and _is_numeric(cells.iloc[:, 1:], genes):
         return read_table(path)
-    if not any(_END_HEADING.fullmatch(name) and name not in genes for name in header):
+    if not _is_header(header, genes):
         if any(name in genes for name in header) or cells.isin([name for name in header if name]).any(
             axis=None
         ):
@@ -53,6 +55,10 @@ def read_network(path: FilePath, genes: Collection[str]) -> pd.DataFrame:
         message = f"{path}: the first row ({', '.join(header[:4])}) names no gene and was read as a header."
         warnings.warn(message, DataWarning, stacklevel=2)
     return cells.drop(columns="", errors="ignore")  # R's row numbers
+
+
+def _is_header(row: Iterable[str], genes: Collection[str]) -> bool:
+    return any(_END_HEADING.fullmatch(name) and name not in genes for name in row)
 
 
 def _is_numeric(cells: pd.DataFrame, genes: Collection[str]) -> bool:

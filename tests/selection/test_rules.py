@@ -5,7 +5,6 @@ from scipy import stats
 import hs_ppl as hs
 from hs_ppl.selection import dss, refitting, threshold
 
-
 pytestmark = pytest.mark.filterwarnings("ignore:Found 1 set")
 
 

@@ -108,7 +108,8 @@ def _from_list(table: pd.DataFrame, what: str, known: Collection[str]) -> Edges:
     others = [name for name in text.columns if name not in pair]
     if (blank := (text[pair] == "").any(axis=1)).any():
         raise InputError(
-            f"{what}: {table.index.name or 'row'} {table.index[blank.argmax()]} lacks a gene. Complete or remove it."
+            f"{what}: {table.index.name or 'row'} {table.index[blank.argmax()]} lacks a gene. "
+            "Complete or remove it."
         )
     if "selected" in others:  # an edge table that this package wrote
         text, others = text[~text["selected"].str.lower().isin(_NO_EDGE)], []
@@ -136,7 +137,8 @@ def classify(edges: Edges, genes: Sequence[str], given: Sequence[str]) -> tuple[
     if isinstance(edges.names, int):
         if edges.names != len(given):
             raise InputError(
-                f"{what} has {edges.names} rows without names, and the data have {len(given)} genes. Name its rows and columns."
+                f"{what} has {edges.names} rows without names, and the data have {len(given)} genes. "
+                "Name its rows and columns."
             )
         if tuple(given) != tuple(f"x{column}" for column in range(len(given))):
             _warn(
@@ -145,8 +147,8 @@ def classify(edges: Edges, genes: Sequence[str], given: Sequence[str]) -> tuple[
         names = tuple(given)
     if names and len(known.intersection(names)) < 2:
         raise InputError(
-            f"{what} names {listing(names, 4)}, and the data have the genes {listing(given, 4)}: fewer than two "
-            "match. Use the same kind of identifier in both."
+            f"{what} names {listing(names, 4)}, and the data have the genes {listing(given, 4)}: "
+            "fewer than two match. Use the same kind of identifier in both."
         )
     if unmatched := [name for name in names if name not in known]:
         folded = {name.casefold() for name in given}

@@ -131,7 +131,8 @@ def _common(other: Expression, data: Expression) -> Expression:
     if len(kept) < 2:
         raise InputError(
             f"{genes.what} has the genes {listing(genes.columns, 4)} and {data.genes.what} has "
-            f"{listing(data.genes.columns, 4)}: fewer than two match. Use the same kind of identifier in both."
+            f"{listing(data.genes.columns, 4)}: fewer than two match. "
+            "Use the same kind of identifier in both."
         )
     sides = (
         (other, data, "were left out"),

@@ -131,7 +131,7 @@ class Network:
         write_graphml(self.to_networkx(), path)
 
     def report(self, path: str | PathLike[str]) -> None:
-        """Write one self-contained HTML page: the drawing, the hubs, and whether the prior was informative."""
+        """Write one self-contained HTML page: the drawing, the hubs, and the worth of the prior."""
         from hs_ppl.report.network_page import write
 
         write(self, path)
