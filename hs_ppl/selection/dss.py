@@ -18,7 +18,7 @@ from hs_ppl.problem import Problem
 from hs_ppl.problem.data import Data
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.result import Result, fit_problem
-from hs_ppl.selection.refitting import fixed_scales, without_checkpoint
+from hs_ppl.selection.refitting import fixed_scales
 
 _FOLDS, _FEWEST_ROWS = 10, 4
 _GRID = np.geomspace(1, 1e-6, 121)
@@ -78,7 +78,7 @@ def estimates(
         raise InputError("max_predictors takes the place of cross-validation; give it or folds, not both.")
     problem, found = result.problem, []
     if not max_predictors:
-        penalties = _cross_validate(result, folds or _FOLDS, without_checkpoint(execution))
+        penalties = _cross_validate(result, folds or _FOLDS, execution or Execution())
     for index, posterior in enumerate(result.posteriors):
         X, estimate = problem.design(index)[0], np.zeros(len(posterior.mean))
         if max_predictors:

@@ -7,7 +7,6 @@ import jax
 import numpy as np
 
 from hs_ppl.inference.blocks import Block
-from hs_ppl.inference.execution import Execution
 from hs_ppl.inference.posteriors import Posterior
 from hs_ppl.inference.vb import ascent, tasks
 from hs_ppl.inference.vb.bound import constant
@@ -42,11 +41,6 @@ def fixed_scales(result: Result) -> Scales:
     if not result.scales.half_cauchy:
         return result.scales
     return Scales.pinned(np.exp(np.mean([np.log(each.tau) for each in result.posteriors], axis=0)))
-
-
-def without_checkpoint(execution: Execution | None) -> Execution:
-    """Where refits run. A resumed run repeats them."""
-    return replace(execution or Execution(), checkpoint=None, resume=False)
 
 
 def refit(

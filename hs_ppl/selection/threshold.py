@@ -11,7 +11,7 @@ from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.result import Result
 from hs_ppl.result.record import check_level
 from hs_ppl.selection.pairs import symmetrised
-from hs_ppl.selection.refitting import Candidate, fixed_scales, refit, without_checkpoint
+from hs_ppl.selection.refitting import Candidate, fixed_scales, refit
 
 LEVELS = (1.0, 0.9999, *(percent / 100 for percent in range(95, 5, -5)))
 """The credible levels, strictest first. At level 1 the model is empty."""
@@ -40,7 +40,7 @@ def choose(result: Result, execution: Execution | None = None, level: float | No
     """Select at the given level, or at the best of `LEVELS`. One level serves all regressions."""
     scores, bounds = kappas(result), {}
     if level is None:
-        bounds = _bounds(result, scores, without_checkpoint(execution))
+        bounds = _bounds(result, scores, execution or Execution())
         level = max(bounds, key=bounds.__getitem__)
     else:
         level = check_level(level)

@@ -23,8 +23,6 @@ _GENE_ID = re.compile(r"ENS[A-Z]*[GTP]\d+.*|.*_at|ILMN_\d+")
 _SAMPLE_ID = re.compile(
     r"GSM\d+|TCGA[-.].*|GTEX[-.].*|[SE]RR\d+|(HG|NA)\d{5}|sample[ _.-]?\d+", re.IGNORECASE
 )
-_LARGEST_LOG = 30
-"""No logarithm of an expression value is above this."""
 
 
 class Expression(NamedTuple):
@@ -90,7 +88,7 @@ def checked(
     extra = others[0] if others else Matrix("covariates", np.zeros((len(matrix.values), 0)), ())
     require_rows(matrix.what, len(matrix.values), int(intercept))
     _require_genes(matrix.what, matrix.columns)
-    _question(matrix, transform)
+    _question(matrix)
     matrix = transformed(matrix, transform)
     kept = _distinct(matrix, extra, intercept)
     genes = matrix._replace(values=matrix.values[:, kept], columns=tuple(matrix.columns[k] for k in kept))
@@ -103,8 +101,8 @@ def _require_genes(what: str, names: tuple[str, ...]) -> None:
         raise InputError(f"A network needs at least 2 genes that vary and differ; {what} has {len(names)}.")
 
 
-def _question(matrix: Matrix, transform: str) -> None:
-    """Warn of a table that is probably not what a Gaussian model should be given."""
+def _question(matrix: Matrix) -> None:
+    """Warn of a table that seems to hold correlations instead of measurements."""
     values = matrix.values
     if len(values) == len(matrix.columns) and np.allclose(
         values, values.T, 1e-4, 1e-6 * np.abs(values).max()
@@ -113,13 +111,6 @@ def _question(matrix: Matrix, transform: str) -> None:
             f"{matrix.what} is square and symmetric, like a correlation or covariance matrix, and its rows "
             "were taken as samples. Give the measurements themselves: one row for each sample."
         )
-    if transform != "none" or values.min() < 0 or values.max() <= _LARGEST_LOG:
-        return
-    fix = "The model is Gaussian: give transform 'log' or 'rank-normal' (--transform)."
-    if np.array_equal(values, np.round(values)):
-        _warn(f"{matrix.what} looks like raw counts. Normalise them for library size. {fix}")
-    elif np.mean(values.mean(axis=0) - np.median(values, axis=0) > 0.1 * values.std(axis=0)) > 0.7:
-        _warn(f"{matrix.what} is positive and skewed to the right, like values that were not logged. {fix}")
 
 
 def _distinct(matrix: Matrix, covariates: Matrix, intercept: bool) -> np.ndarray:

@@ -102,7 +102,9 @@ def _spread(graph: Any, members: list[int]) -> np.ndarray:
     if len(members) == 2:
         return np.array([[-0.4, -0.4], [0.4, 0.4]])
     part = nx.Graph(graph.edges(members))
-    if len(members) <= _MOST_BY_DISTANCE:
+    if len(members) <= 16 and nx.density(part) > 0.5:
+        found = nx.circular_layout(part)  # No edge then passes behind a node.
+    elif len(members) <= _MOST_BY_DISTANCE:
         found = nx.kamada_kawai_layout(part)
     else:
         found = nx.spring_layout(part, seed=0, iterations=100)
