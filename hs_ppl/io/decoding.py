@@ -57,11 +57,6 @@ def read_lines(path: FilePath) -> Iterator[str]:
             yield unicodedata.normalize("NFC", line)
 
 
-def read_text(path: FilePath) -> str:
-    """All that `read_lines` gives, joined by newlines."""
-    return "\n".join(read_lines(path))
-
-
 def _windows_letter(byte: re.Match[str]) -> str:
     return bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace")
 
