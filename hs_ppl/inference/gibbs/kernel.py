@@ -73,7 +73,7 @@ class Gibbs(MCMCKernel):
 
         def start(key: Array) -> GibbsState:
             blank = GibbsState(jnp.asarray(0), {}, [], jnp.asarray(num_warmup), key)
-            return self._move(blank, lambda key, target, _: init(key, target), *model_args, **model_kwargs)
+            return self._move(blank, lambda key, target, *_: init(key, target), *model_args, **model_kwargs)
 
         return jax.jit(start)(rng_key) if is_prng_key(rng_key) else lax.map(start, rng_key)
 
@@ -81,7 +81,7 @@ class Gibbs(MCMCKernel):
         """One iteration of a chain, or of each chain of a batch."""
 
         def iterate(state: GibbsState) -> GibbsState:
-            def move(key: Array, target: Target, index: int) -> State:
+            def move(key: Array, target: Target, state: GibbsState, index: int) -> State:
                 before = jax.tree.map(lambda leaf: leaf.astype(jnp.float64), state.regressions[index])
                 after = step(key, target, before, bool(self._prior.random.any()))
                 return adapt(target, after, state.i, state.num_warmup)
@@ -91,24 +91,27 @@ class Gibbs(MCMCKernel):
         # On a CPU a loop over chains is quicker than batched factorisations.
         return lax.map(iterate, state) if jnp.ndim(state.i) else iterate(state)
 
-    def _move(
-        self, state: GibbsState, move: Callable[[Array, Target, int], State], X: Any, y: Any = None
-    ) -> GibbsState:
-        """Apply ``move(key, target, index)`` to every regression, in float64."""
+    def _move(self, state: GibbsState, move: Callable[..., State], X: Any, y: Any = None) -> GibbsState:
+        """Apply ``move(key, target, state, index)`` to every regression, in float64."""
         if y is None:
             raise InputError("The Gibbs kernel needs the response: call mcmc.run(key, X, y).")
         listed = isinstance(X, list | tuple) and jnp.ndim(X[0]) == 2
         data = list(zip(X, y, strict=True)) if listed else [(X, y)]
         rng_key, key = jax.random.split(state.rng_key)
         seeds, dtype = jax.random.bits(key, (len(data), 2), jnp.uint32), jnp.result_type(float)
-        sites, regressions = {}, []
-        with float64():
-            for index, arrays in enumerate(data):
+
+        def move_all(state: GibbsState, traced: list | None) -> tuple[dict[str, Array], list[State]]:
+            sites, regressions = {}, []
+            for index, arrays in enumerate(traced or data):
                 target = self._target(index, *arrays)
-                moved = move(jax.random.wrap_key_data(seeds[index], impl="threefry2x32"), target, index)
-                regressions.append(moved)
-                sites |= self._sites(index, target, moved, f"{index}/" if listed else "")
-            sites, regressions = jax.tree.map(lambda leaf: leaf.astype(dtype), (sites, regressions))
+                key = jax.random.wrap_key_data(state.rng_key[index], impl="threefry2x32")
+                regressions.append(move(key, target, state, index))
+                sites |= self._sites(index, target, regressions[-1], f"{index}/" if listed else "")
+            return jax.tree.map(lambda leaf: leaf.astype(dtype), (sites, regressions))
+
+        # The seeds stand in for the key. Data that are known now keep float64, and XᵀX is formed once.
+        traced = data if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(data)) else None
+        sites, regressions = _in_float64(move_all, state._replace(z={}, rng_key=seeds), traced)
         return state._replace(z=sites, regressions=regressions, rng_key=rng_key)
 
     def _target(self, index: int, X: Any, y: Any) -> Target:
@@ -126,3 +129,16 @@ class Gibbs(MCMCKernel):
         if layout.random:
             sites[layout.tau_site(len(tau), centered=True)] = tau[jnp.array(layout.random)]
         return {prefix + name: value for name, value in sites.items()}
+
+
+def _in_float64(function: Callable, *args: Any) -> Any:
+    """Call a function that needs x64 from traced code that may not have it.
+
+    Tracing it under x64 is not enough: JAX consults the setting again when it lowers the caller.
+    """
+    if jax.config.jax_enable_x64:
+        return function(*args)
+    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(jnp.shape(leaf), jnp.result_type(leaf)), args)
+    with float64():
+        lowered = jax.export.export(jax.jit(function))(*shapes)
+    return lowered.call(*args)
