@@ -154,7 +154,7 @@ def _inherit(base: Result, data: dict[str, Any], options: dict[str, Any]) -> tup
 
 
 def _methods(methods: Sequence[str] | None, settings: Settings) -> list[str]:
-    """The methods to run, in the order of `METHODS`."""
+    """The methods in the order of `METHODS`: NUTS is last, so skipping it disturbs no checkpoint."""
     half_cauchy = settings.scale == "half-cauchy"
     if methods is None:
         methods = SAMPLERS if half_cauchy else ("vb", "ep", settings.method, *SAMPLERS)

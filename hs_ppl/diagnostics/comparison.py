@@ -36,7 +36,6 @@ class Reference:
         own, regression = self._posterior, self._regression
         ends = np.array([other.quantile(end) for end in _ENDS])
         width, own_width = np.ptp(ends, axis=0), np.ptp(self._ends, axis=0)
-        sampled = 1 / other.ess.clip(1) if isinstance(other, SampledPosterior) else 0
         # The reference's interval is clearly on one side of zero, or clearly holds it, or is too near to say.
         inner, outer = (self._ends + sign * self._ends_mcse * [[2], [-2]] for sign in (1, -1))
         measures = {
@@ -44,7 +43,7 @@ class Reference:
             "width_ratio": width / own_width,
             "distance": self._distance(other),
             "mass": np.diff(cdf(own, ends, np.arange(regression.size)), axis=0)[0],
-            "mean_error_mcse": np.sqrt(1 / own.ess.clip(1) + sampled),
+            "mean_error_mcse": np.sqrt(_noise(own) + _noise(other)),
             "sd_ratio_mcse": other.sd * self._sd_mcse / own.sd**2,
             "width_ratio_mcse": width * np.hypot(*self._ends_mcse) / own_width**2,
             "mass_mcse": np.sqrt(LEVEL * (1 - LEVEL) / self._chains.ess_least),
@@ -73,7 +72,9 @@ class Reference:
             {
                 "response": self._regression.name,
                 "mean_error": error / self._fitted_sd,
-                "mean_error_mcse": self._fitted_mcse / self._fitted_sd,
+                "mean_error_mcse": np.sqrt(
+                    (self._fitted_mcse / self._fitted_sd) ** 2 + np.median(_noise(other))
+                ),
             }
         )
 
@@ -86,7 +87,7 @@ class Reference:
         own, theirs, rate = self._posterior, other.posterior, _FALSE_ALARM / (2 * tests)
         # The larger sd, as a chain that has missed a heavy tail understates its own error.
         error = np.abs(theirs.mean - own.mean) / np.maximum(own.sd, theirs.sd)
-        mean_noise = -special.ndtri(rate / 2) * np.sqrt(1 / own.ess.clip(1) + 1 / theirs.ess.clip(1))
+        mean_noise = -special.ndtri(rate / 2) * np.sqrt(_noise(own) + _noise(theirs))
         distance_noise = special.kolmogi(rate) * np.sqrt(1 / self._chains.ess_least + 1 / other.ess_least)
         apart = (error > mean_noise + _MEAN_SLACK) | (
             self._distance(theirs) > distance_noise + _DISTANCE_SLACK
@@ -109,6 +110,15 @@ class Reference:
             "lower": lower,
             "upper": upper,
         }
+
+
+def _noise(posterior: Posterior) -> np.ndarray:
+    """The Monte Carlo variance of each mean, over the posterior variance."""
+    return (
+        1 / posterior.ess.clip(1)
+        if isinstance(posterior, SampledPosterior)
+        else np.zeros_like(posterior.mean)
+    )
 
 
 def _side(ends: np.ndarray) -> np.ndarray:

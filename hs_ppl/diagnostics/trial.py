@@ -167,6 +167,8 @@ class Trial:
             timed = self._timed.get(method, len(fit.problem))
             rows.append({"method": method, "regressions": timed, **vars(self.clocks[method]), "ess": ess})
         table = pd.DataFrame(rows)
+        if self._execution.resume:  # Work restored from a checkpoint takes no time.
+            table[["compile_seconds", "run_seconds"]] = np.nan
         return table.assign(ess_per_second=table["ess"] / table["run_seconds"])
 
 

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 from textwrap import fill
 
+import numpy as np
 import pandas as pd
 
 from hs_ppl.diagnostics.evidence import Evidence
-from hs_ppl.diagnostics.grading import grade_means
+from hs_ppl.diagnostics.grading import MEAN_LIMITS, WIDTH_LIMITS, grade_means
+from hs_ppl.diagnostics.marginals import EFFECTS
 from hs_ppl.diagnostics.prose import LABELS, count, joined
 from hs_ppl.errors import listing
 
@@ -69,7 +71,7 @@ def judge(check: Evidence) -> Verdict:
         verdict.trusted += trusted
         verdict.doubted += doubted
         passed += [method] * (not doubted)
-        headlines.append(_headline(LABELS[method], grades, flawless=not doubted))
+        headlines.append(_headline(method, grades, flawless=not doubted))
     if not headlines:
         crossed = check.convergence.query("method == 'nuts'")["converged"]
         headlines = ["Gibbs and NUTS agree." if len(crossed) and crossed.all() else "Gibbs converged."]
@@ -93,23 +95,28 @@ def _reference(check: Evidence) -> str:
     return f"{text}, and NUTS agrees with it{where * (not nuts['converged'].all())}{diverged}."
 
 
-def _headline(label: str, grades: pd.DataFrame, flawless: bool) -> str:
-    name = label[0].upper() + label[1:]
+def _headline(method: str, grades: pd.DataFrame, flawless: bool) -> str:
+    """One sentence on a method. A fault that spares the typical coefficient is said to affect some."""
     if flawless:
-        return f"{name} matches MCMC."
-    means, intervals = grades["means"], grades["intervals"]
+        return f"{_subject(method)} matches MCMC."
     faults = []
-    if len(flawed := intervals[intervals != "accurate"]):
-        fault = flawed.iloc[0] if flawed.nunique() == 1 and flawed.iloc[0] != "wrong" else "unreliable"
-        faults.append(f"intervals are {fault}{_for(flawed.index, grades)}")
-    if len(flawed := means[means != "accurate"]):
-        worst = "wrong" if (flawed == "wrong").any() else "rough"
-        faults.append(
-            f"means are {'off' if worst == 'wrong' else worst}{_for(flawed.index[flawed == worst], grades)}"
-        )
-    return (
-        f"{name}'s {', and its '.join(faults)}." if faults else f"{name} is close to MCMC, with reservations."
-    )
+    if len(flawed := grades[grades["intervals"] != "accurate"]):
+        kinds = set(flawed["intervals"])
+        fault = kinds.pop() if len(kinds) == 1 and "wrong" not in kinds else "unreliable"
+        typical = (np.abs(np.log(flawed["width_ratio"])) > np.log(WIDTH_LIMITS[0])).any()
+        faults.append(f"intervals are {'sometimes ' * (not typical)}{fault}{_for(flawed.index, grades)}")
+    if len(flawed := grades[grades["means"] == "wrong"]):
+        typical = (flawed["mean_error"] > MEAN_LIMITS["rough"][0]).all()
+        faults.append(f"means are {'sometimes ' * (not typical)}far off{_for(flawed.index, grades)}")
+    elif len(flawed := grades[grades["means"] == "rough"]):
+        faults.append(f"means are rough{_for(flawed.index, grades)}")
+    if not faults:
+        return f"{_subject(method)} is close to MCMC, with reservations."
+    return f"{_subject(method)}'s {', and its '.join(faults)}."
+
+
+def _subject(method: str) -> str:
+    return LABELS[method][0].upper() + LABELS[method][1:]
 
 
 def _for(effects: pd.Index, grades: pd.DataFrame) -> str:
@@ -119,18 +126,23 @@ def _for(effects: pd.Index, grades: pd.DataFrame) -> str:
 def _findings(check: Evidence, method: str, grades: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The lines for and against one method."""
     rows = check.comparison[check.comparison["method"] == method]
-    label, many = LABELS[method][0].upper() + LABELS[method][1:], rows["response"].nunique() > 1
+    label, many = _subject(method), rows["response"].nunique() > 1
     trusted: list[str] = []
     doubted: list[str] = []
-    for aspect, describe in (("means", _means), ("intervals", _intervals)):
-        good = grades[aspect] == "accurate"
-        for lines, effects in ((trusted, grades.index[good]), (doubted, grades.index[~good])):
-            if len(effects):
-                detail = describe(rows[rows["effect"].isin(effects)], lines is doubted, many)
+    for aspect in ("means", "intervals"):
+        accurate = grades[aspect] == "accurate"
+        for lines, effects in ((trusted, grades.index[accurate]), (doubted, grades.index[~accurate])):
+            if len(own := rows[rows["effect"].isin(effects)]):
+                if lines is trusted:
+                    detail = _errors(own) if aspect == "means" else _widths(own)
+                elif aspect == "means":
+                    detail = f"{_errors(own)} ('{_names(own, many)[own['mean_error'].abs().argmax()]}')"
+                else:
+                    detail = _coverage(own)
                 lines.append(f"{label}'s {aspect}{_for(effects, grades)}: {detail}.")
     fitted = check.fitted_values[check.fitted_values["method"] == method]
     lines = trusted if grade_means(fitted) == "accurate" else doubted
-    lines.append(f"{label}'s fitted values: {_means(fitted, False, many)}.")
+    lines.append(f"{label}'s fitted values: {_errors(fitted)}.")
     for column, claim in (
         ("overstated", "finds {} that MCMC does not"),
         ("missed", "misses {} that MCMC finds"),
@@ -142,29 +154,27 @@ def _findings(check: Evidence, method: str, grades: pd.DataFrame) -> tuple[list[
             )
     doubted += [f"{label} failed its own checks. {failure}" for failure in check.fits[method].failures]
     if not doubted:
-        trusted = [
-            f"{label} throughout: its means are {_means(rows, False, many)}, and its intervals have "
-            f"{_intervals(rows, False, many)}."
-        ]
+        trusted = [f"{label} throughout. Means are {_errors(rows)}; intervals have {_widths(rows)}."]
     return trusted, doubted
 
 
-def _means(rows: pd.DataFrame, detailed: bool, many: bool) -> str:
+def _errors(rows: pd.DataFrame) -> str:
     errors = rows["mean_error"].abs()
-    if not detailed:
-        return f"typically {errors.median():.2f} sd off, at worst {errors.max():.2f}"
-    (worst,) = _names(rows.loc[[errors.idxmax()]], many)
-    return f"typically {errors.median():.2f} sd off, but {errors.max():.2f} for '{worst}'"
+    return f"typically {errors.median():.2f} posterior sd off, at worst {errors.max():.2f}"
 
 
-def _intervals(rows: pd.DataFrame, detailed: bool, many: bool) -> str:
+def _widths(rows: pd.DataFrame) -> str:
+    return f"typically {rows['width_ratio'].median():.0%} of the true width"
+
+
+def _coverage(rows: pd.DataFrame) -> str:
     ratio, mass = rows["width_ratio"], rows["mass"]
-    text = f"typically {ratio.median():.2f} of the true width"
-    if not detailed:
-        return text
+    by_effect = ratio.groupby(rows["effect"]).median().reindex(EFFECTS).dropna()
+    each = ", ".join(f"{value:.0%} for {effect}" for effect, value in by_effect.items())
     return (
-        f"{text} (from {ratio.min():.2f} to {ratio.max():.2f}; sd ratio {rows['sd_ratio'].median():.2f}). "
-        f"A “95%” interval typically holds {mass.median():.0%} of the posterior, at worst {mass.min():.0%}"
+        f"{_widths(rows)}{f' ({each} effects)' * (len(by_effect) > 1)}, ranging from {ratio.min():.0%} to "
+        f"{ratio.max():.0%}. A “95%” interval typically holds {mass.median():.0%} of the posterior, "
+        f"at worst {mass.min():.0%}"
     )
 
 
@@ -179,8 +189,8 @@ def _advice(check: Evidence, passed: list[str]) -> list[str]:
         advice = [f"Use method '{best}' for these data."]
         if best != own and (check.fit.hyperparameters["source"] != "given").any():
             advice[0] += (
-                " It was checked at these hyperparameters: pass them on, or validate with "
-                f"method '{best}' to check it at its own."
+                " It estimates hyperparameters of its own: give it these (hyperparameters=), or validate "
+                f"with method '{best}'."
             )
     else:
         advice = ["Take means and intervals from method 'gibbs'."]

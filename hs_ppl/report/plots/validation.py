@@ -100,7 +100,7 @@ def _marginal(check: Evidence, response: str, predictor: str, ax: Axes) -> None:
 
 
 def forest(check: Evidence, count: int = 16, ax: Axes | None = None) -> Figure:
-    """Each method's mean and 95% interval, for the coefficients with the largest |mean| / sd by any method."""
+    """Each method's mean and 95% interval, for the coefficients with any method's largest |mean| / sd."""
     tables = {method: check.fits[method].summary().set_index(_KEY) for method in _in_order(check)}
     kappa = pd.concat([table["kappa"] for table in tables.values()], axis=1)
     shown = tables["gibbs"].loc[kappa.max(axis=1).nlargest(count).index].sort_values("kappa", ascending=False)
@@ -215,6 +215,7 @@ def _panels(count: int, across: int, height: float) -> list[Axes]:
     across = min(across, count)
     down = -(-count // across)
     figure = canvas.new_figure(max(FULL * across / 4, canvas.HALF), 0.4 + height * down)
+    figure.set_layout_engine("constrained", wspace=0.06, hspace=0.09)
     return [figure.add_subplot(down, across, place + 1) for place in range(count)]
 
 
