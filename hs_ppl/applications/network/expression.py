@@ -18,7 +18,10 @@ from hs_ppl.problem.projection import Projection
 from hs_ppl.problem.regression import prepare, require_rows
 from hs_ppl.problem.transforms import transformed
 
-_GENE_HEADING = re.compile(r"(gene|probe|probeset|transcript|protein|feature|symbol|id_ref).*", re.IGNORECASE)
+_GENE_HEADING = re.compile(
+    r"(gene|probe|probe ?set|transcript|protein|feature|hugo|hgnc)s?[ _.-]?(id|name|symbol)?|symbol|id_ref",
+    re.IGNORECASE,
+)
 _GENE_ID = re.compile(r"ENS[A-Z]*[GTP]\d+.*|.*_at|ILMN_\d+")
 _SAMPLE_ID = re.compile(
     r"GSM\d+|TCGA[-.].*|GTEX[-.].*|[SE]RR\d+|(HG|NA)\d{5}|sample[ _.-]?\d+", re.IGNORECASE

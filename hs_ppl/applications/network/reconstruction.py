@@ -77,11 +77,9 @@ def network(
     settings, execution = split_options(method=method, **options)
 
     def read(table: Any, what: str, known: Any, extra: Any) -> Expression:
-        data = checked(
+        return checked(
             oriented(table, what, transpose, known, extra), what, extra, transform, missing, intercept
         )
-        require_network(*data.genes.values.shape, execution.memory_limit)
-        return data
 
     def reconstruct(data: Expression, classes: tuple, chosen: Settings) -> Network:
         problem = SharedProblem(
@@ -100,6 +98,7 @@ def network(
         table, other = as_table(expression), None
         edges = None if prior_network is None else as_edges(prior_network, names_in(table))
         data = read(table, "expression", edges.named if edges else (), as_table(covariates, text=True))
+        require_network(*data.genes.values.shape, execution.memory_limit)
         classes = () if edges is None else classify(edges, data.genes.columns, data.given)
         if prior_expression is not None:
             other = _common(read(as_table(prior_expression), "prior_expression", data.given, None), data)

@@ -58,7 +58,9 @@ def test_other_rules_rank_the_chain_first(options):
 def test_a_covariate_explains_a_shared_batch_effect(tmp_path):
     rng = np.random.default_rng(2)
     batch = pd.DataFrame({"batch": rng.integers(2, size=400)}, draw(0).index)
-    data = pd.DataFrame(rng.standard_normal((400, 8)) + 4 * batch.to_numpy(), batch.index, GENES)
+    # Noise that is exactly uncorrelated in the sample, so that chance cannot suggest an edge.
+    noise = 20 * np.linalg.qr(np.column_stack([np.ones(400), batch, rng.standard_normal((400, 8))]))[0][:, 2:]
+    data = pd.DataFrame(noise + 4 * batch.to_numpy(), batch.index, GENES)
     assert len(hs.network(data, **PAPER).edges()) > 7
     empty = hs.network(data, covariates=batch, **PAPER)
     assert empty.level == 1 and empty.edges().empty
