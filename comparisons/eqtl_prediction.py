@@ -42,7 +42,12 @@ def ours(name: str, tables: geuvadis.Tables, train: np.ndarray) -> dict[str, Any
     result = tables.map(tables.expression[train], **options)
     seconds = time.perf_counter() - started
     prediction = result.predict(tables.genotypes)[~train] + tables.expression[train].mean()
-    return {"prediction": prediction[tables.expression.columns].to_numpy(), "seconds": seconds}
+    alone = [result.fit.predict(data.X[~train], response=data.name) for data in tables.regressions]
+    return {
+        "prediction": prediction[tables.expression.columns].to_numpy(),
+        "fit": np.transpose(alone),
+        "seconds": seconds,
+    }
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -61,11 +66,14 @@ def main(argv: list[str] | None = None) -> None:
     for name in args.methods:
         key = ("eqtl-prediction", args.study, args.every, args.split, name)
         found = common.cached(args.cache, key, partial(peer if name in _PEERS else ours, name, tables, train))
-        gains.append(pd.Series(1 - ((Y[~train] - found["prediction"]) ** 2).mean(axis=0) / baseline))
-        gain, difference = gains[-1], gains[-1] - gains[0]
-        rows.append(
-            (name, len(gain), gain.mean(), gain.sem(), difference.mean(), difference.sem(), found["seconds"])
-        )
+        for label, part in {name: "prediction", f"{name}, the fit's means alone": "fit"}.items():
+            if part in found:
+                gain = pd.Series(1 - ((Y[~train] - found[part]) ** 2).mean(axis=0) / baseline)
+                gains.append(gain)
+                gap = gain - gains[0]
+                rows.append(
+                    (label, len(gain), gain.mean(), gain.sem(), gap.mean(), gap.sem(), found["seconds"])
+                )
     columns = ["method", "genes", "reduction", "reduction_se", "difference", "difference_se", "seconds"]
     common.write_table(pd.DataFrame(rows, columns=columns), args.out, "eqtl_prediction")
 

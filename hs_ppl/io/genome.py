@@ -14,7 +14,7 @@ CHROMOSOME_HEADINGS = ("chrom", "chr", "chromosome", "chromosomename", "chromoso
 
 def chromosome_key(name: object) -> str:
     """One spelling for ``chr22`` and ``22``, and for ``chrM`` and ``MT``."""
-    key = str(name).strip().upper().removeprefix("CHR").lstrip("0") or "0"
+    key = str(name).strip().upper().removeprefix("CHR").removesuffix(".0").lstrip("0") or "0"
     return "MT" if key == "M" else key
 
 

@@ -65,9 +65,10 @@ def test_snps_in_perfect_linkage_are_reported_together(result):
     assert result.signals()[["lead", "snps"]].to_numpy().tolist() == [["rs3, rs4", 2]]
 
 
-def test_prediction_is_the_fit_s_whichever_allele_is_counted(result, tables):
-    data = result.fit.problem.data(0)
-    expected = result.fit.predict(data.X, 0 * data.covariates, response=STRONG)
+def test_prediction_sums_the_weights_whichever_allele_is_counted(result, tables):
+    weights = result.snps(STRONG).set_index("snp")["weight"]
+    assert_allclose(weights[["rs3", "rs4"]], result.snps(STRONG)["mean"][3:5], rtol=0.05)
+    expected = weights @ tables["genotypes"].set_index("id").iloc[:, 4:].loc[weights.index]
     flipped = tables["genotypes"].assign(ref="G", alt="A")
     flipped.iloc[:, 5:] = 2 - flipped.iloc[:, 5:]
     for genotypes in (tables["genotypes"], flipped[::-1]):

@@ -79,7 +79,7 @@ def as_plink(folder, chromosome="1"):
     return folder / "g.bed"
 
 
-TABLE = "id,chrom,pos,ref,alt,a,b,c\nrs1,chr1,100,A,G,0,1,2\nrs2,1,200,C,T,2,NA,0\nfar,1,5000,C,T,1,1,0\n"
+TABLE = "id,chrom,pos,ref,alt,a,b,c\nrs1,chr1,100,A,G,0,1,2\nrs2,1.0,200,C,T,2,NA,0\nfar,1,5000,C,T,1,1,0\n"
 TRAW = "CHR\tSNP\t(C)M\tPOS\tCOUNTED\tALT\ta\tb\tc\n"
 TRAW += "1\trs1\t0\t100\tG\tA\t0\t1\t2\n1\trs2\t0\t200\tT\tC\t2\tNA\t0\n"
 FORMS = {

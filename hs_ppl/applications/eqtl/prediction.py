@@ -65,6 +65,7 @@ class _Lookup:
         for index, (*place, effect, other) in enumerate(variants[_KEY].itertuples(index=False, name=None)):
             same = self._rows.get((*place, effect, other))
             if rows := same or self._rows.get((*place, other, effect)):
-                found[index], flipped[index] = rows.pop(0), not same
+                flipped[index] = not same
+                found[index] = rows.pop(0)
                 self.left -= 1
         return found, flipped

@@ -15,6 +15,8 @@ from hs_ppl.applications.eqtl.prediction import predict
 from hs_ppl.applications.eqtl.study import Study
 from hs_ppl.io.sheets import Source
 
+_FIT_SHARE = 1 / 3
+"""The fit's share in predictions, chosen on held-out GEUVADIS samples."""
 _SIGNAL_COLUMNS = [
     "gene",
     "set",
@@ -146,18 +148,13 @@ class Eqtl:
     def predict(self, genotypes: Source) -> pd.DataFrame:
         """The genetic part of each gene's expression in other samples, about the fitted samples' mean.
 
+        It uses the column ``weight`` of `snps`, an average of the fit's effects and the signals'.
         Variants are matched by position and alleles, whichever is counted. One that is absent or not
         called stands at its mean. Returns samples × genes, on the scale of the transformed expression.
         """
-        problem = self.fit.problem
         effects = {
-            regression.name: (
-                self._variants(index).index[regression.fitted],
-                regression.to_user(posterior.mean),
-            )
-            for index, (regression, posterior) in enumerate(
-                zip(problem.regressions, self.fit.posteriors, strict=True)
-            )
+            regression.name: (self._variants(index).index[regression.fitted], self._weights(index))
+            for index, regression in enumerate(self.fit.problem.regressions)
         }
         return predict(genotypes, self._study, effects)
 
@@ -211,6 +208,11 @@ class Eqtl:
             numbers[signal.members] = number
         return regression.expand(numbers)
 
+    def _weights(self, index: int) -> np.ndarray:
+        """An average of two models: the fit's many small effects, and the few signals."""
+        many, few = self.fit.posteriors[index].mean, self._findings[index].effect
+        return self.fit.problem.regressions[index].to_user(_FIT_SHARE * many + (1 - _FIT_SHARE) * few)
+
     def _chosen(self, index: int) -> np.ndarray:
         return self._sets(index) > 0 if self._selected is None else self._selected[index]
 
@@ -233,6 +235,7 @@ class Eqtl:
             "selected": self._chosen(index),
             "inclusion": np.nan if inclusion is None else regression.expand(inclusion / copies),
             "set": self._sets(index),
+            "weight": self._weights(index),
             "identical": regression.expand(np.where(copies > 1, variants["snp"][first], "")),
             **{name: variants[name] for name in ("chromosome", "other_allele")},
             "group": np.array(regression.labels, dtype=object)[regression.fitted],
