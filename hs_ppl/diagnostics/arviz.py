@@ -49,6 +49,7 @@ def to_datatree(result: Result, draws: int = 1000) -> "DataTree":
     ``tau`` of the working model for groups where that is not pinned. One regression's ``beta`` has the
     dimension ``predictor``. Many regressions' lie end to end along ``coefficient``, labelled
     "response ~ predictor", and ``sigma`` and ``tau`` gain the dimension ``response``.
+    ``constant_data`` has each coefficient's response and group.
 
     An approximation gives one chain of ``draws`` independent draws. If any regression was sampled,
     all take the shape of the shortest run.
@@ -83,12 +84,12 @@ def to_datatree(result: Result, draws: int = 1000) -> "DataTree":
         groups["sample_stats"] = {"diverging": np.any([each.diverging for each in runs], axis=0)}
     if not many:
         groups["observed_data"] = {"y": problem.data(0).y}
+    # These are not coordinates of beta, because ArviZ's summary fails on those that only one variable has.
+    owners = [(each.name, each.labels[column]) for each in problem.regressions for column in each.fitted]
+    groups["constant_data"] = dict(zip(("beta_response", "beta_group"), np.array(owners).T, strict=True))
+    dims |= {name: [along] for name in groups["constant_data"]}
 
     tree = from_dict(groups, sample_dims=["chain", "draw"], coords=coords, dims=dims, check_conventions=False)
-    owners = [(each.name, each.labels[column]) for each in problem.regressions for column in each.fitted]
-    for name, values in zip(("response", "group"), zip(*owners, strict=True), strict=True):
-        if many or name == "group":
-            tree["posterior"].coords[f"{along}_{name}"] = (along, list(values))
     tree["posterior"].attrs.update(
         inference_library="hs_ppl", inference_library_version=__version__, method=result.settings.method
     )

@@ -24,7 +24,7 @@ def test_one_regression_in_the_users_units():
     tree = fit.to_datatree(4000)
     beta = tree["posterior"]["beta"]
     assert beta.dims == ("chain", "draw", "predictor") and list(beta["predictor"]) == list(X)
-    assert list(beta["predictor_group"]) == list("uuuvvv") and "tau" not in tree["posterior"]
+    assert list(tree["constant_data"]["beta_group"]) == list("uuuvvv") and "tau" not in tree["posterior"]
     assert_draws_match(beta, fit.summary())
     assert_draws_match(tree["posterior"]["unshrunk"], fit.unshrunk())
     assert float(tree["posterior"]["sigma"].median()) == pytest.approx(fit.status()["noise_sd"][0], rel=0.03)
@@ -42,7 +42,7 @@ def test_ragged_regressions_by_mixed_engines(tmp_path):
     tree = mixed.to_datatree()
     posterior = tree["posterior"]
     assert dict(posterior["tau"].sizes) == {"chain": 4, "draw": 1000, "response": 2, "group": 1}
-    assert list(posterior["coefficient_response"]) == ["one"] * 6 + ["two"] * 4
+    assert list(tree["constant_data"]["beta_response"]) == ["one"] * 6 + ["two"] * 4
     assert_draws_match(posterior["beta"], mixed.summary())
     assert float(posterior["beta"].sel(coefficient="two ~ a").mean()) < 0
     tree.to_netcdf(tmp_path / "tree.nc", engine="h5netcdf")
