@@ -7,6 +7,7 @@ import numpy as np
 from hs_ppl.inference.execution import Execution
 from hs_ppl.result import Result
 from hs_ppl.selection import dss, threshold
+from hs_ppl.selection.fdr import edge_statistics
 from hs_ppl.selection.pairs import to_matrix
 
 
@@ -39,8 +40,5 @@ def judge(result: Result, rule: str, fdr: float, execution: Execution) -> Pairs:
     if rule == "dss":
         selected = to_matrix(dss.estimates(result, execution)) != 0
         return Pairs(to_matrix(threshold.kappas(result))[upper], correlation, (selected | selected.T)[upper])
-
-    from hs_ppl.selection.fdr import edge_statistics
-
-    score, q_value = (matrix[upper] for matrix in edge_statistics(result))
+    score, q_value = edge_statistics(result, execution)
     return Pairs(score, correlation, q_value <= fdr, q_value)

@@ -10,6 +10,7 @@ from hs_ppl.errors import InputError, listing, require_choice
 from hs_ppl.inference.execution import Execution
 from hs_ppl.result import Result
 from hs_ppl.selection import dss, threshold
+from hs_ppl.selection.fdr import coefficient_q_values
 
 _OPTIONS = {"threshold": ("level",), "dss": ("folds", "max_predictors"), "fdr": ("fdr",)}
 RULES = tuple(_OPTIONS)
@@ -58,11 +59,8 @@ def select(
         estimates = dss.estimates(result, execution, **options)
         sparse = np.concatenate([each.to_user(own) for each, own in zip(regressions, estimates, strict=True)])
         return result.summary().assign(sparse_estimate=sparse, selected=column(estimates) != 0)
-
-    from hs_ppl.selection.fdr import coefficient_q_values
-
     rate = check_rate(options.get("fdr", 0.1))
-    q_value = column(coefficient_q_values(result))
+    q_value = column(coefficient_q_values(result, execution or Execution()))
     return result.summary().assign(q_value=q_value, selected=q_value <= rate)
 
 

@@ -111,12 +111,21 @@ def _from_list(table: pd.DataFrame, what: str, known: Collection[str]) -> Edges:
             f"{what}: {table.index.name or 'row'} {table.index[blank.argmax()]} lacks a gene. "
             "Complete or remove it."
         )
+    if np.count_nonzero(matches) == 1:
+        raise InputError(
+            f"{what}: only the column '{text.columns[matches.argmax()]}' names genes of the data. "
+            "An edge list needs two such columns, and an adjacency matrix the exact names in its header."
+        )
     if "selected" in others:  # an edge table that this package wrote
         text, others = text[~text["selected"].str.lower().isin(_NO_EDGE)], []
     named = [name for name in others if len(others) == 1 or _CLASS_HEADING.fullmatch(name)][:1]
     if unused := [name for name in others if name not in named]:
         _warn(f"{what}: the columns {listing(unused)} were not used. Head a column of classes 'class'.")
     cells = text[named[0]] if named else pd.Series("1", text.index)
+    spelt = cells.groupby(cells.str.casefold().to_numpy()).transform("first")
+    if len(respelt := cells[cells != spelt].unique()):
+        _warn(f"{what}: {listing(respelt)} joined the classes that differ from them only in case.")
+    cells = spelt
     present = ~cells.str.lower().isin(_NO_EDGE)
     codes, names = pd.factorize(text.loc[present, pair].to_numpy(object).ravel())
     numbers = pd.to_numeric(cells[present].str.replace(",", "."), errors="coerce")

@@ -50,7 +50,7 @@ def test_the_score_is_the_symmetrised_kappa(net):
     assert len(pairs(table)) == 28 and table["score"].tolist() == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("options", [{}, {"rule": "dss"}])
+@pytest.mark.parametrize("options", [{}, {"method": "vb", "rule": "dss"}, {"method": "ep", "rule": "fdr"}])
 def test_other_rules_rank_the_chain_first(options):
     assert pairs(hs.network(draw(0), **options).edges().head(7)) == CHAIN
 

@@ -109,6 +109,7 @@ def test_weights_are_cut_into_three_classes():
     [
         ("from,to\nA,B\nB,NA\nA,d\nY,Z\n", "'d', 'Y', 'Z'. Names are matched with their case"),
         ("from,to\nA,B\nB,NA\nD,D\n", "1 edge.* to itself"),
+        ("from,to,class\nA,B,known\nB,NA,KNOWN\n", "only in case"),
         ("u,v\nA,B\nB,NA\n", "read as a header"),
         ("from,to,pmid,year\nA,B,1,2001\nB,NA,2,2002\n", "'pmid', 'year' were not used"),
     ],
@@ -123,6 +124,7 @@ def test_what_is_left_out_is_said(file, content, message):
     [
         ("from,to\nP1,P2\nP2,P3\n", "fewer than two match"),
         ("from,to\nA,B\nD,\nB,E\n", "line 3 lacks a gene"),
+        ("gene,a,b,d\nA,0,1,0\nB,0,0,1\nD,0,0,0\n", "only the column 'gene'"),
         ("A\nB\n", "two columns"),
         ("from,to\n", "no rows"),
         (",A,B,D\nA,0,1,0\nB,,0,1\nD,0,0,0\n", "Write 0"),
