@@ -64,7 +64,7 @@ def simulate(folder: Path, genes: int, people: int, snps_per_gene: int) -> None:
         odds = np.where((starts[gene] <= positions[near]) & (positions[near] <= ends[gene]), 5.0, 1.0)
         causal, share = dosages[rng.choice(near, p=odds / odds.sum())], rng.uniform(0.1, 0.4)
         expression[gene] += np.sqrt(share / (1 - share)) * causal / causal.std()
-    pd.DataFrame(expression, names, ids).to_csv(folder / "expression.csv", index_label="gene_id")
+    pd.DataFrame(expression.T, ids, names).to_csv(folder / "expression.csv", index_label="sample")
     bounds = pd.DataFrame({"gene_id": names, "chrom": "1", "start": starts, "end": ends})
     bounds.to_csv(folder / "genes.csv", index=False)
 

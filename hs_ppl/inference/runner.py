@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -120,12 +120,9 @@ class Runner:
         def run(index: int) -> tuple[int, tuple[Any, Any]]:
             return index, self._pieces[index].run(self._room, task, states[index], args)
 
-        if len(self.plans) == 1:
-            yield run(0)
-            return
-        pool = ThreadPoolExecutor(cores())
+        pool = ThreadPoolExecutor(cores())  # Also for one block, so that this thread is free for Ctrl-C.
         try:
-            with one_core():
+            with one_core() if len(self.plans) > 1 else nullcontext():
                 for future in as_completed([pool.submit(run, index) for index in states]):
                     yield future.result()
         finally:
