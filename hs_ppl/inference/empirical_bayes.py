@@ -83,13 +83,12 @@ class Search:
                 and (low < found.log_precision < high or shape[code] < np.inf)
             ):
                 found = _best_shape(own, (low, high), information, found)
-            gain += (
-                found.value[0]
-                - _profile(own, shape[code].reshape(1, 1), (centre[code],) * 2, information).value[0]
-            )
+            held = _profile(own, shape[code].reshape(1, 1), (centre[code],) * 2, information)
+            gain += found.value[0] - held.value[0]
             best[code], shape[code] = found.log_precision.item(), found.shape.item()
             position[:, code] = best[code]
-            position[present, code] = found.position[0]
+            if shape[code] < np.inf:
+                position[present, code] = own.position + found.position[0] - held.position[0]
         return Step(
             Scales(np.exp(-best / 2), shape), position, float(gain), float(np.abs(best - centre).max())
         )

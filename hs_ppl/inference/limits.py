@@ -21,7 +21,7 @@ _UNSHRUNK = 1e4
 
 
 class Census(NamedTuple):
-    """The sizes of a problem: each regression's n and its count of each group, and each group's typical ‖x‖."""
+    """Each regression's n and its count of each group, and each group's typical ‖x‖."""
 
     rows: np.ndarray
     counts: np.ndarray
@@ -67,27 +67,29 @@ def limits(sizes: Census, priors: Sequence[Prior]) -> Limits:
     return Limits(lowest, np.minimum(start, highest), highest)
 
 
-def most_signals(sizes: Census) -> float:
-    """The k at which k log(e s / k) = n: about the most signals that n observations can locate among s."""
-    rows, size = sizes.rows.mean(), sizes.typical_counts.sum()
-    if rows >= size:
-        return float(size)
-    return float(-rows / special.lambertw(-rows / (np.e * size), -1).real)
-
-
 def expected_signals(tau: np.ndarray, sizes: Census, priors: Sequence[Prior]) -> np.ndarray:
     """How many coefficients of each group the prior expects to escape shrinkage in a regression."""
     fractions = [prior.signal_fraction(scale) for prior, scale in zip(priors, tau * sizes.norm, strict=True)]
     return sizes.typical_counts * fractions
 
 
+def load(tau: np.ndarray, sizes: Census, priors: Sequence[Prior]) -> float:
+    """The observations needed to locate the signals that the prior expects, over those available.
+
+    Locating k signals among s predictors takes about k log(e s / k) observations. That is at most s, so
+    the load is below 1 whenever there are more observations than predictors.
+    """
+    signals = expected_signals(tau, sizes, priors)
+    return float((signals - special.rel_entr(signals, sizes.typical_counts)).sum() / sizes.rows.mean())
+
+
 def rein_in(tau: np.ndarray, sizes: Census, priors: Sequence[Prior]) -> np.ndarray:
-    """Divide every τ by one factor, if need be, until the prior expects no more than `most_signals`.
+    """Divide every τ by one factor, if need be, until the `load` is 1.
 
     A limit for each group would not do: it would favour small groups whatever the data say about them.
     """
 
     def excess(log_factor: float) -> float:
-        return expected_signals(tau * np.exp(-log_factor), sizes, priors).sum() - most_signals(sizes)
+        return load(tau * np.exp(-log_factor), sizes, priors) - 1
 
     return tau if excess(0) <= 0 else tau * np.exp(-optimize.brentq(excess, 0, 100))

@@ -19,6 +19,10 @@ class Covariance:
         """The variance of each row's product with the coefficients."""
         return (self._contract(contrasts * self._scale) ** 2).sum(axis=1)
 
+    def row(self, index: int) -> np.ndarray:
+        """One coefficient's covariance with each."""
+        return self.colour(self._contract(self._scale * (np.arange(len(self._scale)) == index)))
+
     def cholesky(self) -> np.ndarray:
         """The dense lower-triangular factor."""
         upper = np.linalg.qr(self.colour(np.eye(len(self._scale))), mode="r")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import InputError
-from hs_ppl.inference.limits import Census, expected_signals, limits, most_signals
+from hs_ppl.inference.limits import Census, expected_signals, limits, load
 from hs_ppl.inference.settings import Settings
 from hs_ppl.priors import Prior
 from hs_ppl.priors.choice import per_group
@@ -52,7 +52,7 @@ def table(
         source[:] = "estimated"
         if settings.schedule == "default":
             source[scales.tau < 1.01 * limits(sizes, priors).lowest] = "lower limit"
-            if sizes.typical_counts.sum() > most_signals(sizes) < 1.001 * signals.sum():
+            if sizes.typical_counts.sum() > sizes.rows.mean() and load(scales.tau, sizes, priors) > 0.999:
                 source[:] = "upper limit"
     source[sizes.typical_counts == 0] = "empty"
     gamma = {} if scales.half_cauchy else {"shape": scales.shape, "rate": scales.rate}

@@ -1,6 +1,5 @@
 """EP for a whole problem: rounds of solving every regression, between steps of the hyperparameters."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -50,15 +49,6 @@ def fit(
         states, evidence = solve(tasks.start, None, request, sizes.norm)
         step = search.propose(first, evidence)
         for _ in range(_MOST_ROUNDS):
-            if os.environ.get("DBG"):
-                print(
-                    step.scales.tau**-2,
-                    step.scales.shape,
-                    f"{step.gain:.3g} {request.tolerance:.2g}",
-                    search._correction,
-                    sum(s.sweeps.sum() for s in states) / count,
-                    sum((s.strikes > 0).sum() for s in states),
-                )
             # A gain of 0.02 nats is a fifth of a standard error, and the step that gains it is still taken.
             if (
                 settled := step.length < 0.5
@@ -77,7 +67,7 @@ def fit(
         states, _ = solve(tasks.advance, states, last, step.position)
     else:
         states, _ = solve(tasks.start, None, last, sizes.norm)
-    _, posteriors = runner.map(tasks.finish, states, last, label="Checking EP")
+    _, posteriors = runner.map(tasks.finish, states, last, sizes.norm, label="Checking EP")
     return Outcome(runner.gather(posteriors), last.scales, bool(settled))
 
 
@@ -88,7 +78,7 @@ def _first_tau(sizes: Census, priors: tuple[Prior, ...], limits: Limits) -> np.n
 
 
 def _gained(before: Evidence, after: Evidence, new: Scales, old: Scales) -> bool:
-    """Whether a step gained, by the trapezoid rule; only judged while τ is pooled, where nothing else moves."""
+    """Whether a step gained, by the trapezoid rule; judged only while τ is pooled and nothing else moves."""
     if new.random.any() or old.random.any():
         return True
     return bool(((before.score + after.score) * (after.position - before.position)).sum() >= 0)

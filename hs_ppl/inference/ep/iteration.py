@@ -19,6 +19,8 @@ _DAMPING = 0.7
 _FLOOR = 0.01
 """A two-peaked marginal asks for a site of negative precision, and gets this share of the cavity's."""
 _MEMORY = 4
+_SKEW = 0.7
+"""3/4 by Laplace's expansion; 0.68 is exact for a gamma prior of shape 1 and no data."""
 
 
 class Target(NamedTuple):
@@ -29,6 +31,10 @@ class Target(NamedTuple):
     nodes: Nodes
     log_precision: Array
     shape: Array
+
+    def pick(self, index: Array) -> "Target":
+        """One regression's target out of a block's."""
+        return self._replace(design=gaussian.pick(self.design, index), group=self.group[index])
 
 
 class Info(NamedTuple):
@@ -116,8 +122,10 @@ def sweep(target: Target, position: Array, fresh: Array) -> tuple[Info, Array, A
     free = jnp.isfinite(target.shape)
     shape = jnp.where(free, target.shape, 1)
     pull = shape * jnp.exp(log_precision - target.log_precision)
-    stiffness = jnp.maximum(curvature, 0) + jnp.maximum(pull, shape / 2)
-    tau_step = jnp.where(free, jnp.clip((score + shape - pull) / stiffness, -1, 1), 0)
+    stiffness = jnp.maximum(curvature, 0) + jnp.maximum(pull, shape / 3)
+    # A null's variance is proportional to τ, so τ aims at its mean, which skewness sets apart from the peak.
+    slope = score + shape - pull - _SKEW * jnp.minimum(shape, 1) * pull / (jnp.maximum(curvature, 0) + pull)
+    tau_step = jnp.where(free, jnp.clip(slope / stiffness, -1, 1), 0)
 
     update = jnp.concatenate(
         [
@@ -173,10 +181,10 @@ def step(target: Target, state: State, fresh: Array) -> State:
 
 @jax.jit
 def run(targets: Target, positions: Array, most: Array, tolerance: Array, fresh: Array) -> tuple[Info, Array]:
-    """Iterate each regression of a block for at most its entry of ``most``; give its best sweep and the count."""
+    """Sweep each regression of a block at most its entry of ``most`` times; give the best and the count."""
 
     def one(index: Array) -> tuple[Info, Array]:
-        target = targets._replace(design=gaussian.pick(targets.design, index), group=targets.group[index])
+        target = targets.pick(index)
         state = lax.while_loop(
             lambda state: (state.best.error >= tolerance) & (state.sweeps < most[index]),
             lambda state: step(target, state, fresh),

@@ -17,6 +17,7 @@ from hs_ppl.priors.scales import NOISE_SHAPE, Scales
 _LOST = 0.3
 """A disagreement above this, in sds, makes EP's own sites useless even as a rough answer."""
 _STRIKES = 2
+_RESTART_SWEEPS = 25
 
 
 class Request(NamedTuple):
@@ -71,12 +72,20 @@ def advance(
     return _solve(block, position, request, previous.strikes, previous.sweeps, fresh=False)
 
 
-def finish(block: Block, solution: Solution, request: Request) -> tuple[None, list[EPPosterior]]:
+def finish(
+    block: Block, solution: Solution, request: Request, norm: np.ndarray
+) -> tuple[None, list[EPPosterior]]:
     """The posterior of each regression, with the verdict of the checks."""
     info, scales, rows = solution.info, request.scales, np.asarray(block.designs.rows)
     log_site, _, log_precision, log_noise = split(info.position, block.group.shape[1])
     settled = block.occupied & (solution.error < max(request.tolerance, checks.CLOSE_ENOUGH))
-    pair_error = np.asarray(checks.pair_errors(_target(block, request), info, settled))
+    target = _target(block, request)
+    pair_shift = np.asarray(checks.pair_shifts(target, info, settled))
+    diffuse = _position(np.maximum(2 * np.log(4 / norm)[block.group], log_site), log_precision)
+    other, sweeps = jax.device_get(
+        iteration.run(target, diffuse, settled * _RESTART_SWEEPS, checks.CLOSE_ENOUGH, True)
+    )
+    restart_shift = np.abs(other.mean - info.mean) * np.sqrt(np.exp(log_noise)[:, None] / info.variance)
     posteriors = []
     for slot in range(len(block.members)):
         node_variance, node_weight, _ = request.nodes.at(log_precision[slot])
@@ -84,13 +93,13 @@ def finish(block: Block, solution: Solution, request: Request) -> tuple[None, li
         posterior = EPPosterior(
             method="ep",
             converged=bool(settled[slot]),
-            sweeps=int(solution.sweeps[slot]),
+            sweeps=int(solution.sweeps[slot] + sweeps[slot]),
             mean=block.unpack(info.mean, slot),
             sd=np.sqrt(block.unpack(info.variance, slot) * np.exp(-log_noise[slot])),
             noise_sd=float(np.exp(-log_noise[slot] / 2)),
             tau=np.exp(-log_precision[slot] / 2),
             prior_variance=np.exp(block.unpack(log_site, slot)),
-            tau_shape=pull + np.maximum(info.curvature[slot], 0),
+            tau_shape=np.maximum(pull, scales.shape) + np.maximum(info.curvature[slot], 0),
             noise_shape=float(NOISE_SHAPE + max(rows[slot] - info.explained[slot], 1) / 2),
             cavity_precision=block.unpack(info.precision, slot),
             cavity_shift=block.unpack(info.shift, slot),
@@ -98,7 +107,7 @@ def finish(block: Block, solution: Solution, request: Request) -> tuple[None, li
             node_variance=node_variance,
             node_weight=node_weight,
         )
-        posteriors.append(checks.judge(posterior, float(pair_error[slot])))
+        posteriors.append(checks.judge(posterior, block.unpack(restart_shift, slot).max(), pair_shift[slot]))
     return None, posteriors
 
 

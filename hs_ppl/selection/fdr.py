@@ -1,0 +1,151 @@
+"""q-values of coefficients and of edges, from EP's cavities.
+
+A cavity says what the data know of one coefficient once all others are allowed for, and is free of that
+coefficient's own shrinkage. Its z-score is referred to a t distribution with the degrees of freedom that
+the fit leaves for σ, which is what keeps the rate at small n.
+"""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from hs_ppl.inference.execution import Execution
+from hs_ppl.inference.posteriors import EPPosterior
+from hs_ppl.problem.shared import SharedProblem
+from hs_ppl.result import Result, fit_problem
+from hs_ppl.selection import edge_prior
+from hs_ppl.selection.pairs import to_matrix
+
+_CANDIDATE = 1.5
+"""A |z| below this is not worth testing against rival predictors, and gets p = 1."""
+_EVEN_SHARE = 0.1
+"""The part of each pair's weight that does not depend on the learned prior."""
+
+
+def coefficient_q_values(result: Result, execution: Execution) -> list[np.ndarray]:
+    """Benjamini-Hochberg over all the coefficients of all the regressions.
+
+    A coefficient must stay significant whichever one other predictor is left unshrunk beside it, so a
+    predictor that merely stands in for a correlated one is not a discovery.
+    """
+    p_values = [
+        2
+        * special.stdtr(
+            2 * each.noise_shape, -_against_rivals(each, result, index) * _deflation(each, result, index)
+        )
+        for index, each in enumerate(_cavities(result, execution))
+    ]
+    return np.split(
+        benjamini_hochberg(np.concatenate(p_values)), np.cumsum([len(each) for each in p_values])[:-1]
+    )
+
+
+def edge_statistics(result: Result, execution: Execution) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's score and q-value, in the order of `numpy.triu_indices`.
+
+    The score is the log odds of an edge. The q-value is Benjamini-Hochberg's on the mean of the pair's two
+    z-scores, weighted by the prior probability of an edge that `edge_prior` learns from the other pairs.
+    """
+    problem, posteriors = cast(SharedProblem, result.problem), _cavities(result, execution)
+    upper = np.triu(np.ones(problem.classes.shape, bool), 1)
+
+    def both_ways(values: list[np.ndarray]) -> np.ndarray:
+        matrix = to_matrix(values)
+        return (matrix[upper] + matrix.T[upper]) / 2
+
+    normal = both_ways(
+        [
+            _as_normal(each.z * _deflation(each, result, index), 2 * each.noise_shape)
+            for index, each in enumerate(posteriors)
+        ]
+    )
+    blend = edge_prior.log_bayes_factor(
+        _blend(both_ways([each.z for each in posteriors]), problem.working, upper)
+    )
+    log_odds = edge_prior.from_classes(blend, problem.classes[upper])
+    log_odds = edge_prior.from_structure(edge_prior.log_bayes_factor(normal), log_odds, upper)
+    probability = special.expit(log_odds)
+    weight = _EVEN_SHARE + (1 - _EVEN_SHARE) * probability / probability.mean()
+    return log_odds + blend, benjamini_hochberg(2 * special.ndtr(-np.abs(normal)) / weight)
+
+
+def benjamini_hochberg(p_values: np.ndarray) -> np.ndarray:
+    """The smallest false discovery rate at which each would be selected."""
+    from scipy.stats import false_discovery_control  # scipy.stats is slow to import
+
+    return false_discovery_control(np.minimum(p_values, 1))
+
+
+def _cavities(result: Result, execution: Execution) -> list[EPPosterior]:
+    """EP's posteriors, computed now for the regressions that another engine answered."""
+    posteriors, settings = list(result.posteriors), result.settings
+    if others := [index for index, each in enumerate(posteriors) if not isinstance(each, EPPosterior)]:
+        changes = {
+            "method": "ep",
+            "schedule": "default",
+            "tolerance": None,
+            "prior": dict(zip(result.problem.groups, result.priors, strict=True)),
+        }
+        if settings.method == "auto":
+            changes |= {"hyperparameters": result.scales, "tau": None, "expected_signals": None}
+        elif result.scales.half_cauchy:
+            changes |= {"hyperparameters": None, "expected_signals": None, "scale": "pooled"}
+        refit = fit_problem(result.problem.subset(others), replace(settings, **changes), execution)  # type: ignore[arg-type]
+        for index, posterior in zip(others, refit.posteriors, strict=True):
+            posteriors[index] = posterior
+    return cast(list[EPPosterior], posteriors)
+
+
+def _deflation(posterior: EPPosterior, result: Result, index: int) -> float:
+    """EP's σ over the residuals' own estimate of it, if that is larger, as it is when τ is too large."""
+    mean, variance = posterior.mean, posterior.noise_sd**2
+    # n σ² is yᵀ(y − Xβ), and Xᵀ(y − Xβ) can be read from the cavities.
+    misfit = result.problem.regressions[index].rows * variance - mean @ (
+        posterior.cavity_shift - posterior.cavity_precision * mean
+    )
+    return max(misfit / (2 * posterior.noise_shape * variance), 1) ** -0.5
+
+
+def _as_normal(z: np.ndarray, degrees: float) -> np.ndarray:
+    """The normal deviates with the same tail probabilities as these t statistics."""
+    return -np.sign(z) * special.ndtri(np.maximum(special.stdtr(degrees, -np.abs(z)), 1e-300))
+
+
+def _against_rivals(posterior: EPPosterior, result: Result, index: int) -> np.ndarray:
+    """Each candidate's smallest |z| when one other coefficient's site is removed too; 0 if its sign turns."""
+    z, smallest = posterior.z, np.zeros(len(posterior.mean))
+    if not len(candidates := np.flatnonzero(np.abs(z) > _CANDIDATE)):
+        return smallest
+    covariance = posterior.covariance(result.problem.design(index)[0])
+    precision, shift, site = posterior.cavity_precision, posterior.cavity_shift, 1 / posterior.prior_variance
+    variance = 1 / (precision + site)
+    for t in candidates:
+        row = covariance.row(t) / posterior.noise_sd**2
+        # Removing u's site is a rank-one change to the Gaussian, after which t's cavity is read off again.
+        change = row * (precision + site) / precision
+        own_variance = variance[t] + change * row * site
+        own_mean = posterior.mean[t] + row / variance * (shift / precision - posterior.mean)
+        left = 1 / own_variance - site[t]
+        rival = (own_mean / own_variance - posterior.mean[t] / variance[t] + shift[t]) / np.sqrt(
+            np.maximum(left, 1e-9 * precision[t])
+        )
+        rival = np.where(left > 1e-6 * precision[t], rival * np.sign(z[t]) / posterior.noise_sd, 0)
+        rival[t] = abs(z[t])
+        smallest[t] = max(rival.min(), 0)
+    return smallest
+
+
+def _blend(z: np.ndarray, working: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The statistic for ranking: the z-score, moved towards a ridge partial correlation when n is small.
+
+    With few samples a sparse fit lets one neighbour hide another, and near-marginal correlation ranks better.
+    """
+    rows, unit = len(working), working / np.linalg.norm(working, axis=0)
+    inverse = np.linalg.inv(unit.T @ unit + max(1000 / rows, 1.5) * np.eye(len(upper)))
+    scale = np.diagonal(inverse) ** -0.5
+    ridge = -(scale[:, None] * inverse * scale)[upper]
+    spread, ridge_spread = (max(np.median(np.abs(each)) / special.ndtri(0.75), 1e-12) for each in (z, ridge))
+    share = 100 / (100 + rows)
+    return ((1 - share) * z / spread + share * ridge / ridge_spread) * max(spread, 1)
