@@ -9,6 +9,7 @@ cache of blocks, which has a cap, was not yet full in the smaller run.
 """
 
 import multiprocessing
+import os
 import tempfile
 import time
 from contextlib import suppress
@@ -70,6 +71,7 @@ def simulate(folder: Path, genes: int, people: int, snps_per_gene: int) -> None:
 
 
 def _map(folder: Path, workers: int | None) -> None:
+    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)  # Or only the first run would pay for compiling.
     files = (folder / name for name in ("genotypes.bed", "expression.csv", "genes.csv"))
     result = hs.eqtl(*files, workers=workers)
     np.savez(
