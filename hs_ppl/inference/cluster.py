@@ -109,7 +109,7 @@ class ClusterRunner(Runner):
         client, call = self._client, _send(self._client, (self._room, task, args))
         outcomes: dict[int, Future] = {}
         for home, indices in self._share_out(states).items():
-            where = {"workers": home, "allow_other_workers": home is not None, "pure": False}
+            where: dict[str, Any] = {"workers": home, "allow_other_workers": home is not None, "pure": False}
             if new := [index for index in indices if index not in self._placed]:
                 own = [self._own(self._pieces[index].part, self.plans[index]) for index in new]
                 with _large_values():

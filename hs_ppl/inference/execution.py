@@ -52,8 +52,9 @@ class Execution:
         if self.memory_limit is not None:
             parse_size(self.memory_limit)
         if isinstance(self.checkpoint, str | os.PathLike):
-            object.__setattr__(self, "checkpoint", Journal(self.checkpoint, self.resume))
-            self.checkpoint.folder.require_writable()
+            journal = Journal(self.checkpoint, self.resume)
+            journal.folder.require_writable()
+            object.__setattr__(self, "checkpoint", journal)
         elif not isinstance(self.checkpoint, Journal | None):
             raise InputError(f"checkpoint must be the path of a folder; got {self.checkpoint!r}.")
         elif self.resume and self.checkpoint is None:

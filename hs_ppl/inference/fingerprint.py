@@ -36,7 +36,7 @@ def fingerprint(
     densities = [prior.log_density(np.arange(-9.0, 9)) for prior in priors if prior.has_local_scale]
     given = () if scales is None else (scales.tau, scales.shape, scales.half_cauchy)
     checksums = _of_data(problem, mapper) | {
-        "priors": _checksum(repr([describe(prior) for prior in priors]), np.float32(densities)),
+        "priors": _checksum(repr([describe(prior) for prior in priors]), np.array(densities, np.float32)),
         "given scales (tau, expected_signals or hyperparameters)": _checksum(*map(np.asarray, given)),
     }
     return {"checksums": checksums, "settings": {name: str(value) for name, value in plain.items()}}
