@@ -8,7 +8,7 @@ posterior is averaged over where the other signals lie, with the effects and the
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from hs_ppl.applications.eqtl.association import Association
 
@@ -105,11 +105,16 @@ def find_signals(
         if len(leads) > 1 and gene.p_value(_without(leads, signal)) > FURTHER_SIGNAL:
             del leads[signal]
     further = model.posterior(leads, doubtful=True).effect
+    likeness = np.array([model.correlations(lead) for lead in leads]) ** 2
     sweeps, means = _SWEEPS if len(leads) > 1 else 1, np.zeros((len(leads), 2, len(weights)))
     for signal in [*range(len(leads))] * sweeps:
         posterior = model.posterior(_without(leads, signal))
         means[signal] += np.array(posterior) / sweeps
         leads[signal] = int(rng.choice(len(weights), p=posterior.inclusion))
+        # Signals can trade places, which would merge their sets: each stays the one most like its first lead.
+        leads = [
+            leads[place] for place in optimize.linear_sum_assignment(likeness[:, leads], maximize=True)[1]
+        ]
     inclusion, effect = means.sum(axis=0)
     sets = [_credible_set(model, own, level) for own in means[:, 0]]
     return sets, Carriers(inclusion.clip(max=1), (effect + further) * gene.units)

@@ -39,8 +39,9 @@ def gene_effects(result: Map, gene: str, ax: Axes | None = None) -> Figure:
         chosen["mean"],
         "*",
         color="#c1121f",
-        markersize=7,
+        markersize=9,
         markeredgewidth=0,
+        zorder=1.5,
         label="selected",
     )
     ax.set_ylabel("Posterior mean")
