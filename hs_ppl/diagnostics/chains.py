@@ -27,9 +27,9 @@ class Chains:
         return np.concatenate(parts, axis=-1)
 
     @cached_property
-    def r_hat(self) -> np.ndarray:
-        """Rank-normalised split R-hat."""
-        return arviz.r_hat(self._draws())
+    def r_hat(self) -> float:
+        """The largest split R-hat: rank-normalised, or the engine's plain one, which sees rare excursions."""
+        return float(max(arviz.r_hat(self._draws()).max(), self.posterior.r_hat.max()))
 
     @cached_property
     def ess_bulk(self) -> np.ndarray:
@@ -58,8 +58,8 @@ class Chains:
             return each.reason.removesuffix(" Ask for more draws.")
         if (share := each.diverging.mean()) > MOST_DIVERGING:
             return f"{share:.1%} of the trajectories diverged (the limit is {MOST_DIVERGING:.0%})."
-        if (worst := self.r_hat.max()) > MOST_R_HAT:
-            return f"The chains disagree: R-hat is {worst:.3f} (the limit is {MOST_R_HAT})."
+        if self.r_hat > MOST_R_HAT:
+            return f"The chains disagree: R-hat is {self.r_hat:.3f} (the limit is {MOST_R_HAT})."
         if (fewest := min(self.ess_bulk.min(), each.ess.min())) < FEWEST_ESS:
             return f"The smallest effective sample size is {int(fewest)} ({FEWEST_ESS} are needed)."
         return ""
@@ -69,7 +69,7 @@ class Chains:
         each = self.posterior
         return {
             "converged": not self.fault,
-            "r_hat": self.r_hat.max(),
+            "r_hat": self.r_hat,
             "ess_bulk": self.ess_bulk.min(),
             "ess_tail": self.ess_tail.min(),
             "divergences": int(each.diverging.sum()),

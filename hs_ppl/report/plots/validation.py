@@ -130,7 +130,7 @@ def _against(check: Evidence, statistic: str, ax: Axes | None) -> Axes:
     handles = []
     for method, rows in table.groupby("method", sort=False):
         colour, crowded = _COLOURS[str(method)], len(rows) > 500
-        sizes = np.where((rows["effect"] == "null") & crowded, 4, 18)
+        sizes = np.where((rows["effect"] == "null") & (rows["mean_error"].abs() < 0.5) & crowded, 4, 18)
         order = 1 if method == "nuts" else 2
         ax.scatter(
             rows[f"reference_{statistic}"],
