@@ -72,7 +72,7 @@ class Store(Sequence):
     def __len__(self) -> int:
         return self._count
 
-    def __getitem__(self, index: Any) -> Data:
+    def __getitem__(self, index: Any) -> Any:
         if not self._folder.is_dir():
             raise InputError(
                 f"The genotypes in {self._folder} cannot be reached: the result that owned them is gone, or "
