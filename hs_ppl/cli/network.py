@@ -18,7 +18,9 @@ from hs_ppl.cli.run import Run
 @click.option(
     "--transpose/--no-transpose", default=None, help="Genes are in rows (default: only if the ids show it)."
 )
-@click.option("--rule", metavar="NAME", help="How edges are selected: fdr, threshold (the paper's) or dss.")
+@click.option(
+    "--rule", metavar="NAME", help="How edges are selected: fdr (default), threshold (the paper's) or dss."
+)
 @click.option("--fdr", type=float, help="The false discovery rate of the rule fdr (default 0.1).")
 @click.option("--all-pairs", is_flag=True, help="Write every pair of genes, not only the selected edges.")
 @fit_options()
@@ -36,4 +38,4 @@ def network(out: Path, all_pairs: bool, **options: Any) -> None:
             write_csv(found.learned_prior, out / "prior_edges.csv")
         click.echo(found)
         selection = {"rule": found.rule, "fdr": found.fdr, "level": found.level, "classes": found.classes()}
-        run.finish(found, found.fit, selection=selection)
+        run.finish(found, found.fit, selection=selection, converged=found.converged)

@@ -63,7 +63,7 @@ class Search:
         self._low, self._high = -2 * np.log(limits.highest), -2 * np.log(limits.lowest)
         self._reach, self._correction = _WIDEST_STEP, np.ones(len(limits.start))
 
-    def propose(self, scales: Scales, evidence: Evidence) -> Step:
+    def propose(self, scales: Scales, evidence: Evidence, hold_shapes: bool = False) -> Step:
         """The best scales within reach of these."""
         centre = -2 * np.log(scales.tau)
         best, shape, position, gain = centre.copy(), scales.shape.copy(), evidence.position.copy(), 0.0
@@ -76,12 +76,11 @@ class Search:
             low, high = np.clip(
                 centre[code] + self._reach * np.array([-1, 1]), self._low[code], self._high[code]
             )
-            found = _profile(own, np.array([[np.inf]]), (low, high), information)
-            if (
-                self._gamma
-                and present.sum() > 1
-                and (low < found.log_precision < high or shape[code] < np.inf)
-            ):
+            found = _profile(
+                own, np.array([[shape[code] if hold_shapes else np.inf]]), (low, high), information
+            )
+            estimable = self._gamma and not hold_shapes and present.sum() > 1
+            if estimable and (low < found.log_precision < high or shape[code] < np.inf):
                 found = _best_shape(own, (low, high), information, found)
             held = _profile(own, shape[code].reshape(1, 1), (centre[code],) * 2, information)
             gain += found.value[0] - held.value[0]

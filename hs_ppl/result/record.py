@@ -222,18 +222,18 @@ class Result:
         found = [] if self.settled else ["The hyperparameters did not converge."]
         if failed:
             name, reason = next(iter(failed.items()))
-            many = (
-                f"{len(failed)} of {len(self.posteriors)} regressions did not converge: {listing(failed, 5)}."
-            )
-            one = f"The fit of '{name}' did not converge: {reason.rstrip('.')}."
-            found.append(f"{many} {one}" if len(failed) > 1 else one)
+            by_ep, reason = self.settings.method == "ep", reason.rstrip(".")
+            fault = "did not converge or failed a check" if by_ep else "did not converge"
+            many = f"{len(failed)} of {len(self.posteriors)} regressions {fault}: {listing(failed, 5)}."
+            text = f"{many} For '{name}', {reason}." if len(failed) > 1 else f"'{name}' {fault}: {reason}."
+            found.append(text + " Method 'auto' samples what EP cannot do." * by_ep)
         return found
 
-    def warn(self) -> None:
-        """Give the warnings about the data and about convergence, at the caller of the public function."""
+    def warn(self, failures: list[str] | None = None) -> None:
+        """Give the warnings about the data and the `failures`, at the caller of the public function."""
         for note in self.problem.notes:
             warnings.warn(note, DataWarning, stacklevel=3)
-        for failure in self.failures:
+        for failure in self.failures if failures is None else failures:
             warnings.warn(failure, ConvergenceWarning, stacklevel=3)
 
     def __repr__(self) -> str:
@@ -245,7 +245,8 @@ class Result:
         priors = ", ".join(dict.fromkeys(prior.name for prior in self.priors))
         state = "converged" if self.converged else "NOT converged"
         lines = [
-            f"{len(self.problem)} regression(s), {size} coefficients, {priors} prior, by {by}: {state} in {self.seconds:.1f} s",
+            f"{len(self.problem)} regression(s), {size} coefficients, {priors} prior, by {by}: "
+            f"{state} in {self.seconds:.1f} s",
             self.hyperparameters.to_string(float_format="{:.4g}".format),
             *self.failures,
         ]

@@ -8,12 +8,11 @@ of Scott et al. (2015, JASA 110:459). What the data do not support gets no weigh
 import numpy as np
 from scipy import optimize, special
 
-_EDGE_VARIANCES = np.array([5.0, 17.0, 65.0])
+_EDGE_VARIANCES = (5.0, 17.0, 65.0)
 """An edge's z-score has one of these variances, each as likely."""
 _BASE_LOG_ODDS = -4.0
 _ROUNDS = 2
-_CLASS_EVIDENCE = 3.0
-"""The log likelihood that each class beyond the first must add for the classes to count."""
+_CLASS_LEVEL = 0.05
 
 
 def log_bayes_factor(z: np.ndarray) -> np.ndarray:
@@ -22,46 +21,42 @@ def log_bayes_factor(z: np.ndarray) -> np.ndarray:
     return np.logaddexp.reduce(terms) - np.log(len(terms))
 
 
-def from_classes(evidence: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """Each pair's log odds relative to the average, by its class in the prior network."""
-    zeros, present = np.zeros(len(classes)), np.unique(classes)
-    if len(present) < 2:
-        return zeros
-    _, without = _regress(evidence, zeros, [])
-    log_odds, likelihood = _regress(
-        evidence, zeros, [classes == each for each in present], spread=3.0, lowest=None
-    )
-    return (
-        log_odds - log_odds.mean() if likelihood - without > _CLASS_EVIDENCE * (len(present) - 1) else zeros
-    )
+def from_classes(z: np.ndarray, classes: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """Each pair's log odds relative to the average, from its class's expected fraction of signals.
+
+    With few samples the scales of classes differ widely by chance, so they count only if a rank test on
+    Savage scores finds that the classes' z-scores differ.
+    """
+    scores = np.empty(len(z))
+    scores[np.argsort(np.abs(z))] = np.cumsum(1 / np.arange(len(z), 0, -1)) - 1
+    counts = np.bincount(classes)
+    statistic = (np.bincount(classes, scores) ** 2 / np.maximum(counts, 1)).sum()
+    if np.count_nonzero(counts) < 2 or special.chdtrc(np.count_nonzero(counts) - 1, statistic) > _CLASS_LEVEL:
+        return np.zeros(len(z))
+    log_odds = special.logit(np.clip(fractions, 1e-4, 0.9))[classes]
+    return log_odds - log_odds.mean()
 
 
 def from_structure(evidence: np.ndarray, offset: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Log odds that also favour pairs with a hub at one end, or with neighbours in common.
 
-    Both are counted in edge probabilities, leaving out the pair itself. ``upper`` marks the pairs in the matrix.
+    Both are counted in edge probabilities, without the pair itself. ``upper`` marks the pairs in a matrix.
     """
-    log_odds, _ = _regress(evidence, offset, [])
+    log_odds = _regress(evidence, offset, [])
     for _ in range(_ROUNDS):
         probability, matrix = special.expit(log_odds + evidence), np.zeros(upper.shape)
         matrix[upper] = probability
         matrix += matrix.T
         degree = matrix.sum(axis=1)
         hub = np.maximum.outer(degree, degree)[upper] - probability
-        log_odds, _ = _regress(evidence, offset, [np.log(hub + 0.5), np.log((matrix @ matrix)[upper] + 0.05)])
+        log_odds = _regress(evidence, offset, [np.log(hub + 0.5), np.log((matrix @ matrix)[upper] + 0.05)])
     return log_odds
 
 
-def _regress(
-    evidence: np.ndarray,
-    offset: np.ndarray,
-    features: list[np.ndarray],
-    spread: float = 1.0,
-    lowest: float | None = 0.0,
-) -> tuple[np.ndarray, float]:
-    """The fitted log odds and the penalised log likelihood; weights are N(0, spread²) and at least ``lowest``."""
+def _regress(evidence: np.ndarray, offset: np.ndarray, features: list[np.ndarray]) -> np.ndarray:
+    """The fitted log odds. The features' weights have a standard normal prior, and may not be negative."""
     design = np.array([np.ones(len(evidence)), *(each - each.mean() for each in features)])
-    penalty = np.array([0.01, *[spread**-2] * len(features)])
+    penalty = np.array([0.01, *[1.0] * len(features)])
     offset, doubt = offset + _BASE_LOG_ODDS, special.expit(-evidence)
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -72,8 +67,8 @@ def _regress(
             edge / total - prior
         )
 
-    bounds = [(-20, 20), *[(lowest, 20)] * len(features)]
+    bounds = [(-20, 20), *[(0, 20)] * len(features)]
     best = optimize.minimize(
         loss, np.zeros(len(design)), jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-10
     )
-    return offset + best.x @ design, -best.fun
+    return offset + best.x @ design

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from hs_ppl.inference.execution import Execution
+from hs_ppl.inference.limits import census, expected_signals
 from hs_ppl.inference.posteriors import EPPosterior
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.result import Result, fit_problem
@@ -35,7 +36,7 @@ def coefficient_q_values(result: Result, execution: Execution) -> list[np.ndarra
         * special.stdtr(
             2 * each.noise_shape, -_against_rivals(each, result, index) * _deflation(each, result, index)
         )
-        for index, each in enumerate(_cavities(result, execution))
+        for index, each in enumerate(_cavities(result, execution)[0])
     ]
     return np.split(
         benjamini_hochberg(np.concatenate(p_values)), np.cumsum([len(each) for each in p_values])[:-1]
@@ -48,7 +49,7 @@ def edge_statistics(result: Result, execution: Execution) -> tuple[np.ndarray, n
     The score is the log odds of an edge. The q-value is Benjamini-Hochberg's on the mean of the pair's two
     z-scores, weighted by the prior probability of an edge that `edge_prior` learns from the other pairs.
     """
-    problem, posteriors = cast(SharedProblem, result.problem), _cavities(result, execution)
+    problem, (posteriors, tau) = cast(SharedProblem, result.problem), _cavities(result, execution)
     upper = np.triu(np.ones(problem.classes.shape, bool), 1)
 
     def both_ways(values: list[np.ndarray]) -> np.ndarray:
@@ -61,14 +62,15 @@ def edge_statistics(result: Result, execution: Execution) -> tuple[np.ndarray, n
             for index, each in enumerate(posteriors)
         ]
     )
-    blend = edge_prior.log_bayes_factor(
-        _blend(both_ways([each.z for each in posteriors]), problem.working, upper)
-    )
-    log_odds = edge_prior.from_classes(blend, problem.classes[upper])
+    blend = _blend(both_ways([each.z for each in posteriors]), problem.working, upper)
+    sizes = census(problem)
+    fractions = expected_signals(tau, sizes, result.priors) / np.maximum(sizes.typical_counts, 1e-300)
+    log_odds = edge_prior.from_classes(blend, problem.classes[upper], fractions)
     log_odds = edge_prior.from_structure(edge_prior.log_bayes_factor(normal), log_odds, upper)
     probability = special.expit(log_odds)
     weight = _EVEN_SHARE + (1 - _EVEN_SHARE) * probability / probability.mean()
-    return log_odds + blend, benjamini_hochberg(2 * special.ndtr(-np.abs(normal)) / weight)
+    score = log_odds + edge_prior.log_bayes_factor(blend)
+    return score, benjamini_hochberg(2 * special.ndtr(-np.abs(normal)) / weight)
 
 
 def benjamini_hochberg(p_values: np.ndarray) -> np.ndarray:
@@ -78,9 +80,9 @@ def benjamini_hochberg(p_values: np.ndarray) -> np.ndarray:
     return false_discovery_control(np.minimum(p_values, 1))
 
 
-def _cavities(result: Result, execution: Execution) -> list[EPPosterior]:
-    """EP's posteriors, computed now for the regressions that another engine answered."""
-    posteriors, settings = list(result.posteriors), result.settings
+def _cavities(result: Result, execution: Execution) -> tuple[list[EPPosterior], np.ndarray]:
+    """EP's posteriors and τ, computed now for the regressions that another engine answered."""
+    posteriors, settings, tau = list(result.posteriors), result.settings, result.scales.tau
     if others := [index for index, each in enumerate(posteriors) if not isinstance(each, EPPosterior)]:
         changes = {
             "method": "ep",
@@ -95,7 +97,8 @@ def _cavities(result: Result, execution: Execution) -> list[EPPosterior]:
         refit = fit_problem(result.problem.subset(others), replace(settings, **changes), execution)  # type: ignore[arg-type]
         for index, posterior in zip(others, refit.posteriors, strict=True):
             posteriors[index] = posterior
-    return cast(list[EPPosterior], posteriors)
+        tau = refit.scales.tau
+    return cast(list[EPPosterior], posteriors), tau
 
 
 def _deflation(posterior: EPPosterior, result: Result, index: int) -> float:

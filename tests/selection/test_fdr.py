@@ -52,23 +52,24 @@ def test_the_bayes_factor_is_a_ratio_of_densities():
     np.testing.assert_allclose(edge_prior.log_bayes_factor(z), np.log(wide / stats.norm.pdf(z)))
 
 
-def evidence_for(graph, rng):
+def z_scores(graph, spread, rng):
     edges = graph[np.triu_indices(len(graph), 1)]
-    return edges, edge_prior.log_bayes_factor(rng.normal(0, np.where(edges, 4, 1)))
+    return edges, rng.normal(0, np.where(edges, spread, 1))
 
 
 def test_classes_count_only_if_the_data_support_them():
     rng = np.random.default_rng(0)
-    edges, evidence = evidence_for(hs.simulate.graph("band", 60), rng)
-    informed = edge_prior.from_classes(evidence, edges.astype(int))
-    assert informed[edges].min() > informed[~edges].max() + 4
-    assert not edge_prior.from_classes(evidence, rng.permutation(edges).astype(int)).any()
+    edges, z = z_scores(hs.simulate.graph("band", 60), 1.5, rng)
+    informed = edge_prior.from_classes(z, edges.astype(int), np.array([0.01, 0.5]))
+    assert informed[edges].min() - informed[~edges].max() == pytest.approx(np.log(99))
+    assert not edge_prior.from_classes(z, rng.permutation(edges).astype(int), np.array([0.01, 0.5])).any()
 
 
 @pytest.mark.parametrize("kind", ["band", "hub"])
 def test_structure_is_learned_when_there_is_some(kind):
     rng, upper = np.random.default_rng(0), np.triu(np.ones((60, 60), bool), 1)
-    edges, evidence = evidence_for(hs.simulate.graph(kind, 60), rng)
+    edges, z = z_scores(hs.simulate.graph(kind, 60), 4, rng)
+    evidence = edge_prior.log_bayes_factor(z)
     odds = edge_prior.from_structure(evidence, np.zeros(len(edges)), upper)
     assert hs.simulate.partial_auc(odds + evidence, edges) > hs.simulate.partial_auc(evidence, edges) + 0.1
     assert (

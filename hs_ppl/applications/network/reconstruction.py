@@ -26,8 +26,8 @@ def network(
     prior_network: Any = None,
     fdr: float = 0.1,
     *,
-    method: str = "vb",
-    rule: str = "threshold",
+    method: str = "ep",
+    rule: str = "fdr",
     prior_expression: Any = None,
     covariates: Any = None,
     transform: str = "none",
@@ -109,7 +109,7 @@ def network(
             first = reconstruct(other, (), _for_one_group(settings))
             learned, failures = (
                 first.edges(),
-                [f"In {other.genes.what}: {each}" for each in first.fit.failures],
+                [f"In {other.genes.what}: {each}" for each in first.failures],
             )
             with noted() as more:
                 found = Edges.of(first, f"The network learned from {other.genes.what}")
@@ -119,7 +119,7 @@ def network(
             for failure in failures:
                 warnings.warn(failure, ConvergenceWarning, stacklevel=2)
         result = replace(reconstruct(data, classes, settings), learned_prior=learned)
-    result.fit.warn()
+    result.fit.warn(result.failures)
     return result
 
 

@@ -55,6 +55,30 @@ class Network:
         """The credible level that the rule "threshold" chose; 1 stands for the empty network."""
         return self._pairs.level
 
+    @property
+    def _by_cavities(self) -> bool:
+        return self.rule == "fdr" and self.fit.settings.method == "ep"
+
+    @property
+    def converged(self) -> bool:
+        """Whether what the edges rest on converged.
+
+        Scores and q-values need only EP's cavities and the hyperparameters. Their error rates were measured
+        with the genes that fail EP's checks included, so those genes count against ``fit.converged`` alone.
+        """
+        return self.fit.settled if self._by_cavities else self.fit.converged
+
+    @property
+    def failures(self) -> list[str]:
+        """What did not converge or failed a check, in words."""
+        if not (self._by_cavities and self.converged) or self.fit.converged:
+            return self.fit.failures
+        doubted = sum(not each.converged for each in self.fit.posteriors)
+        return [
+            f"EP's checks doubt the coefficients of {doubted:,} of {len(self.genes):,} genes, so their partial "
+            "correlations may be off; method 'auto' samples those. The ranking and the q-values allow for this."
+        ]
+
     def edges(self, all_pairs: bool = False) -> pd.DataFrame:
         """The selected edges, or every pair of genes, with the highest ``score`` first.
 
@@ -161,7 +185,7 @@ class Network:
         return f"{found}, at the credible level of {100 * self.level:g}% that the bound chose."
 
     def __repr__(self) -> str:
-        parts = [self.headline, *self.fit.failures]
+        parts = [self.headline, *self.failures]
         if len(self._problem.groups) > 1:
             parts.append(self.classes().to_string(index=False, float_format="{:.3g}".format))
         return "\n".join(parts)

@@ -17,6 +17,8 @@ from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
 
 _MOST_ROUNDS = 40
+_SHAPE_ROUNDS = 10
+"""No bound guards EP's steps, so two values of a that are equally good could alternate for ever."""
 _ROUND_SWEEPS, _LAST_SWEEPS = 25, 60
 """EP that has not converged in this many sweeps seldom does."""
 _ROUGHEST = 0.2
@@ -48,7 +50,7 @@ def fit(
         )
         states, evidence = solve(tasks.start, None, request, sizes.norm)
         step = search.propose(first, evidence)
-        for _ in range(_MOST_ROUNDS):
+        for done in range(_MOST_ROUNDS):
             # A gain of 0.02 nats is a fifth of a standard error, and the step that gains it is still taken.
             if (
                 settled := step.length < 0.5
@@ -60,7 +62,7 @@ def fit(
             request = request._replace(scales=step.scales, tolerance=float(finer))
             before, (states, evidence) = evidence, solve(tasks.advance, states, request, step.position)
             search.learn(before, evidence, trusted=_gained(before, evidence, step.scales, first))
-            first, step = step.scales, search.propose(step.scales, evidence)
+            first, step = step.scales, search.propose(step.scales, evidence, done >= _SHAPE_ROUNDS)
         if ((allowed := rein_in(step.scales.tau, sizes, priors)) < step.scales.tau * (1 - 1e-6)).any():
             return fit(runner, priors, sizes, Scales.pinned(allowed), settings)
         last = last._replace(scales=step.scales)

@@ -1,0 +1,140 @@
+"""Edge ranking and false discoveries, beside ridge, Meinshausen-Bühlmann, glasso and others.
+
+Ranking is the partial AUC over false positive rates 0 to 0.2. The lasso methods rank by the penalty at which
+an edge enters, on a grid of 60; ridge (ShrinkNet's model and schedule) and VB rank by symmetrised κ.
+Selection asks for a false discovery rate of 0.1 where a method takes one.
+"""
+
+from argparse import Namespace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import hs_ppl as hs
+from comparisons import common, graphs
+
+RATE = 0.1
+_PATHS = """
+x <- scale(x); p <- ncol(x); top <- max(abs(cor(x)[upper.tri(diag(p))]))
+entry <- function(method) {
+  score <- matrix(0, p, p)
+  for (lambda in split(top * 0.002 ^ (0:59 / 59), rep(1:12, each = 5))) {
+    path <- huge::huge(x, lambda = lambda, method = method, verbose = FALSE)$path
+    for (k in 1:5) score <- pmax(score, lambda[k] * as.matrix(path[[k]]))
+    if (mean(score > 0) > 0.35) break
+  }
+  pmax(score, t(score))
+}
+set.seed(0)
+out <- list(ric = as.matrix(huge::huge.select(huge::huge(x, verbose = FALSE), "ric", verbose = FALSE)$refit))
+if (rank) out <- c(out, list(mb = entry("mb"), glasso = entry("glasso")))
+"""
+_BDGRAPH = """
+set.seed(0)
+out <- list(probability = as.matrix(BDgraph::plinks(BDgraph::bdgraph(scale(x), verbose = FALSE), round = 6)))
+"""
+
+
+def assess(data: np.ndarray, graph: np.ndarray, rank: bool = True) -> list[dict[str, Any]]:
+    """Every method's partial AUC, false discovery proportion and true edges, as far as it has them."""
+    nodes, net = len(graph), graphs.quietly(hs.network, data, fdr=RATE)
+    peers = common.run_r(_PATHS, x=data, rank=rank)
+    scores = {}
+    if rank:
+        scores = {
+            "hs.network": graphs.pair_matrix(net, "score"),
+            "Meinshausen-Bühlmann": peers["mb"],
+            "glasso": peers["glasso"],
+        }
+        for name, options in {"ridge": {"prior": "ridge", "schedule": "paper"}, "VB, κ": {}}.items():
+            scores[name] = graphs.symmetric(graphs.fit_nodes(data, **options).summary()["kappa"], nodes)
+    selections = {"hs.network": graphs.pair_matrix(net, "selected"), "huge with RIC": peers["ric"]}
+    if len(data) > nodes + 1:
+        selections["t tests with BH"] = _least_squares(data)
+    rows = {name: {"partial_auc": hs.simulate.partial_auc(score, graph)} for name, score in scores.items()}
+    for name, selected in selections.items():
+        rows[name] = rows.get(name, {}) | _errors(selected, graph)
+    return [{"method": name, **values} for name, values in rows.items()]
+
+
+def _least_squares(data: np.ndarray) -> np.ndarray:
+    """Benjamini-Hochberg on the exact tests of full partial correlations."""
+    (samples, nodes), precision = data.shape, np.linalg.inv(np.corrcoef(data.T))
+    upper, selected = np.triu_indices(nodes, 1), np.zeros((nodes, nodes), bool)
+    square = (precision**2 / np.outer(np.diag(precision), np.diag(precision)))[upper]
+    selected[upper] = stats.false_discovery_control(stats.beta.sf(square, 0.5, (samples - nodes) / 2)) <= RATE
+    return selected
+
+
+def _errors(selected: np.ndarray, graph: np.ndarray) -> dict[str, float]:
+    true = graph[np.triu(selected + selected.T, 1) > 0]
+    return {"false_discovery_rate": (~true).sum() / max(len(true), 1), "true_edges": true.sum()}
+
+
+def _simulated(kind: str, samples: int, nodes: int, seed: int) -> list[dict[str, Any]]:
+    return assess(*hs.simulate.network(kind, samples, nodes, seed)[:2], rank=kind != "empty")
+
+
+def _bdgraph(kind: str, samples: int, nodes: int, seed: int) -> list[dict[str, Any]]:
+    """The most probable edges, while their mean posterior probability stays above 1 − RATE."""
+    data, graph, _ = hs.simulate.network(kind, samples, nodes, seed)
+    probability = common.run_r(_BDGRAPH, x=data)["probability"]
+    probability, selected = np.maximum(probability, probability.T), np.zeros(graph.size, bool)
+    order = np.argsort(-np.triu(probability, 1), axis=None, kind="stable")
+    selected[order] = np.cumsum(1 - np.triu(probability, 1).flat[order]) <= RATE * np.arange(
+        1, graph.size + 1
+    )
+    area = hs.simulate.partial_auc(probability, graph)
+    return [{"method": "BDgraph", "partial_auc": area, **_errors(selected.reshape(graph.shape), graph)}]
+
+
+def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
+    folder = args.data / name
+    data = hs.read_table(folder / ("cells.csv.gz" if name == "sachs" else "expression.csv.gz"))
+    if name == "ecoli_tf153":
+        graph = (
+            hs.read_table(folder / "regulondb_adjacency.csv.gz").loc[data.columns, data.columns].to_numpy()
+            > 0
+        )
+    else:
+        edges, graph = pd.read_csv(folder / "edges.csv.gz"), np.zeros((data.shape[1],) * 2, bool)
+        ends = [data.columns.get_indexer(edges[column]) for column in edges]
+        assert min(map(min, ends)) >= 0
+        graph[tuple(ends)] = True
+    return assess(np.log(data.to_numpy()) if name == "sachs" else data.to_numpy(), graph | graph.T)
+
+
+def main(argv: list[str] | None = None) -> None:
+    """Write networks.csv and, with --data, networks_real.csv."""
+    flags = common.parser(__doc__, replicates=10)
+    flags.add_argument("--bdgraph", type=int, default=1, help="replicates for BDgraph, which is slow")
+    args = common.arguments(flags, argv)
+    nodes, sizes, rows = *((20, (30,)) if args.quick else (100, graphs.SAMPLES)), []
+    for kind, samples in product((*graphs.GRAPHS, "empty"), sizes):
+        # Without edges the false discovery proportion is 0 or 1, so its mean needs more replicates.
+        runs = {_simulated: args.replicates * (3 if kind == "empty" and not args.quick else 1)}
+        runs[_bdgraph] = args.bdgraph * (kind != "empty" and not args.quick)
+        for run, count in runs.items():
+            for seed in range(2000, 2000 + count):
+                cell = kind, samples, nodes, (seed, samples) if kind == "empty" else seed
+                found = common.cached(args.cache, ("networks", run.__name__, *cell), partial(run, *cell))
+                rows += [{"graph": kind, "samples": samples, **each} for each in found]
+    values = ["partial_auc", "false_discovery_rate", "true_edges"]
+    table = common.mean_and_error(pd.DataFrame(rows), ["graph", "samples", "method"], values)
+    common.write_table(table, args.out, "networks")
+    if args.data:
+        names = ("sachs",) if args.quick else ("dream4_net1", "ecoli_tf153", "sachs")
+        rows = [
+            {"data": name, **each}
+            for name in names
+            for each in common.cached(args.cache, ("networks", name), partial(_real, name, args))
+        ]
+        common.write_table(pd.DataFrame(rows), args.out, "networks_real")
+
+
+if __name__ == "__main__":
+    main()

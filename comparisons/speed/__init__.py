@@ -1,0 +1,1 @@
+"""The package's speed and memory, beside its peers in the same run."""

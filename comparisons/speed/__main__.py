@@ -1,0 +1,32 @@
+"""Time the package beside its peers, warm and as whole processes. Run it on a quiet machine."""
+
+from functools import partial
+
+import pandas as pd
+
+from comparisons import common
+from comparisons.speed import cold, large, sampling, warm
+
+JOBS = {
+    "vb": warm.network,
+    "gibbs": sampling.gibbs,
+    "cold": cold.network,
+    "eqtl": cold.eqtl,
+    "large": large.large,
+    "growth": large.growth,
+}
+
+
+def main(argv: list[str] | None = None) -> None:
+    """Write speed.csv. ``ratio`` is how many times better ours is than the peer."""
+    flags = common.parser(__doc__)
+    flags.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS))
+    args = common.arguments(flags, argv)
+    rows = []
+    for name in args.jobs:
+        rows += common.cached(args.cache, ("speed", name), partial(JOBS[name], args))
+    common.write_table(pd.DataFrame(rows), args.out, "speed")
+
+
+if __name__ == "__main__":
+    main()
