@@ -1,8 +1,9 @@
 """VB, EP and auto against long Gibbs runs at the same hyperparameters.
 
-Errors of means are in the reference's sds. A regression's answer is *wrong* if over 5% of its coefficients or
-of its fitted values err by more than 0.2 sd, and *silent* if it is wrong and no warning names it. Hyperparameters
-come from EP on all of a network's regressions; the reference then samples a few of them, with its own seed.
+Errors of means are in the reference's sds. A regression's answer is *wrong* if over 5% of its coefficients
+or of its fitted values err by more than 0.2 sd, and *silent* if it is wrong and no warning names it.
+Hyperparameters come from EP on all of a network's regressions; the reference then samples a few of them,
+with its own seed.
 """
 
 from argparse import Namespace

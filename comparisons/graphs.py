@@ -21,7 +21,7 @@ def regressions(data: np.ndarray, nodes: Any = None) -> tuple[list[np.ndarray], 
 def fit_nodes(
     data: np.ndarray, prior_network: np.ndarray | None = None, nodes: Any = None, **options: Any
 ) -> hs.Fit:
-    """`hs.fit` of those regressions, grouped by a prior network. Failures show in the fit, not as warnings."""
+    """`hs.fit` of those regressions, grouped by a prior network. Failures show in the fit alone."""
     groups = None if prior_network is None else list(off_diagonal(np.where(prior_network, "in", "out")))
     return quietly(hs.fit, *regressions(data, nodes), groups, **options)
 

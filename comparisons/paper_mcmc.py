@@ -1,9 +1,10 @@
 """Tables 5 and 6 of arXiv:1901.10217, with NUTS, EP and AutoNormal added, and interval coverage.
 
-The band graph at n = p = 100. As in the paper, VB estimates the hyperparameters from all 100 regressions, and every
-method then fits the first at those values; Gibbs runs 40,000 iterations and drops half. ``seconds`` is for that one
-regression, except in VB's rows, where it is a hundredth of the whole fit. ``mcmc_mass`` is the share of Gibbs's
-draws inside a method's 95% intervals; the coverages are of the true coefficients.
+The band graph at n = p = 100. As in the paper, VB estimates the hyperparameters from all 100 regressions,
+and every method then fits the first at those values; Gibbs runs 40,000 iterations and drops half.
+``seconds`` is for that one regression, except in VB's rows, where it is a hundredth of the whole fit.
+``mcmc_mass`` is the share of Gibbs's draws inside a method's 95% intervals; the coverages are of the true
+coefficients.
 """
 
 import time

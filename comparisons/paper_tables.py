@@ -1,7 +1,8 @@
 """Tables 1 to 4 of arXiv:1901.10217, their ROC figures, and the histograms of estimated τ².
 
-The graphs are `hs.simulate`'s, with a new precision matrix in each replicate. Data are centred and standardised
-for fitting, and errors are in the original units. "ridge" with gamma scales is ShrinkNet's model.
+The graphs are `hs.simulate`'s, with a new precision matrix in each replicate. Data are centred and
+standardised for fitting, and errors are in the original units. "ridge" with gamma scales is ShrinkNet's
+model.
 """
 
 from functools import partial

@@ -31,7 +31,7 @@ def fit(
     tolerance: float = 1e-3,
     most: int = 1000,
 ) -> Solution:
-    """Run pInc on (X, y) pairs with the paper's start and stopping rule; (a, b) are estimated unless given."""
+    """Run pInc on (X, y) pairs with the paper's start and stopping rule; estimate (a, b) unless given."""
     groups = groups or [np.zeros(X.shape[1], int) for X, _ in designs]
     count = max(group.max() for group in groups) + 1
     sizes = np.array([np.bincount(group, minlength=count) for group in groups])

@@ -32,7 +32,8 @@ def network(args: Namespace) -> list[dict[str, Any]]:
             plain = clock.call(partial(plain_vb.fit, list(zip(*first["list"].model_args, strict=True))))
 
         vb, sweeps = first["vb"], np.mean([each.sweeps for each in first["vb"].posteriors])
-        bounds = f"bound {vb.elbo:.1f} in {sweeps:.0f} sweeps, against {plain.value.bound.sum():.1f} in {plain.value.sweeps}"
+        bounds = f"bound {vb.elbo:.1f} in {sweeps:.0f} sweeps, "
+        bounds += f"against {plain.value.bound.sum():.1f} in {plain.value.sweeps}"
         gap = (first["mixture"].summary()[["mean", "sd"]] - vb.summary()[["mean", "sd"]]).abs().max().max()
         rows += [
             clock.row(f"VB, {kind}, as hs.fit of 100 regressions", took["list"], "plain loop", plain, bounds),

@@ -35,7 +35,7 @@ class Fit(Result):
         return select(self, rule, **options)
 
     def to_datatree(self, draws: int = 1000) -> "DataTree":
-        """The posterior for ArviZ, in the user's units: a sampler's draws, or this many from an approximation."""
+        """The posterior for ArviZ, in the user's units: a sampler's draws, or so many new ones."""
         from hs_ppl.diagnostics.arviz import to_datatree
 
         return to_datatree(self, draws)

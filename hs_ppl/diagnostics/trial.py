@@ -25,6 +25,8 @@ from hs_ppl.result import Result, fit_problem
 
 REFERENCE_DRAWS = (4_000, 16_000, 64_000)
 """Unless the user sets a length, a regression's reference is run at each of these until it converges."""
+_LONGEST_RERUN = 900
+"""Seconds. A longer run is left for the user to ask for."""
 NUTS_WARMUP, NUTS_DRAWS = 300, 400
 """NUTS only cross-checks the reference, so by default its chains are short."""
 _KEPT_VALUES, _FEWEST_KEPT, _MOST_KEPT = 4_000_000, 250, 2000
@@ -112,7 +114,11 @@ class Trial:
         fit = self._fit(problem, draws=first, warmup=self._warmup(first), **options)
         chains = self._diagnose(fit)
         for draws in longer:
-            if lagging := [index for index, each in enumerate(chains) if each.fault]:
+            lagging = [index for index, each in enumerate(chains) if each.fault]
+            pace = sum(
+                chains[index].posterior.run_seconds / chains[index].posterior.sweeps for index in lagging
+            )
+            if lagging and pace * settings.chains * draws < _LONGEST_RERUN:
                 again = self._fit(problem.subset(lagging), draws=draws, warmup=self._warmup(draws), **options)
                 for index, each in zip(lagging, self._diagnose(again), strict=True):
                     chains[index] = each

@@ -140,7 +140,7 @@ def build(part: Problem, layout: Plan) -> Block:
         Wide(store, first, target, total, rows, tiles)
         if shape.rows
         else Gram(store, first, target, total, rows)
-    )  # type: ignore[arg-type]
+    )
     return Block(
         layout.members, tuple(each.name for each in part.regressions), jax.device_put(designs), group
     )

@@ -39,7 +39,7 @@ class Settings:
         for name, low in least.items():
             value = getattr(self, name)
             optional = value is None and getattr(Settings, name) is None
-            if not optional and not (isinstance(value, Integral) and value >= low):
+            if not optional and not (isinstance(value, Integral) and int(value) >= low):
                 raise InputError(f"{name} must be a whole number of at least {low}; got {value!r}.")
         if self.tolerance is not None and not (isinstance(self.tolerance, Real) and 0 < self.tolerance < 1):
             raise InputError(f"tolerance must lie between 0 and 1; got {self.tolerance!r}.")
@@ -50,7 +50,8 @@ class Settings:
             raise InputError(f"{' and '.join(given)} each set the group scales; give one of them.")
         if self.scale == "half-cauchy" and self.method not in SAMPLERS:
             raise InputError(
-                f"scale='half-cauchy' needs method 'gibbs' or 'nuts'; '{self.method}' takes 'gamma' or 'pooled'."
+                "scale='half-cauchy' needs method 'gibbs' or 'nuts'; "
+                f"'{self.method}' takes 'gamma' or 'pooled'."
             )
         if self.scale == "half-cauchy" and self.tau is not None:
             raise InputError(

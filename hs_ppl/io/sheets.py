@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from hs_ppl.io.decoding import FilePath
 from hs_ppl.io.numbers import decimal_mark, not_a_number, parse_number, parse_plain
 from hs_ppl.problem.matrices import as_matrix, called, is_default, labels
 
-Source = FilePath | pd.DataFrame
+Source: TypeAlias = FilePath | pd.DataFrame
 """A file, or a DataFrame laid out as the file would be."""
 
 BATCH_CELLS = 2**18

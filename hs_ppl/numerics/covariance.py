@@ -25,7 +25,7 @@ class Covariance:
 
     def cholesky(self) -> np.ndarray:
         """The dense lower-triangular factor."""
-        upper = np.linalg.qr(self.colour(np.eye(len(self._scale))), mode="r")
+        upper = np.linalg.qr(self.colour(np.eye(len(self._scale)))).R
         return upper.T * np.sign(np.diagonal(upper))
 
     def _contract(self, rows: np.ndarray) -> np.ndarray:

@@ -9,12 +9,15 @@ A design points into a ``store`` that a whole block of regressions shares, so th
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.linalg import cho_solve, solve_triangular
+
+AnyArray: TypeAlias = Any
+"""A JAX array inside compiled code, and a NumPy array on its way in or out."""
 
 _LEAF = 64
 _Carry = TypeVar("_Carry")
@@ -23,11 +26,11 @@ _Carry = TypeVar("_Carry")
 class Gram(NamedTuple):
     """A regression in the s × s form: ``store[first]`` is XᵀX, ``target`` Xᵀy and ``total`` yᵀy."""
 
-    store: Array
-    first: Array
-    target: Array
-    total: Array
-    rows: Array
+    store: AnyArray
+    first: AnyArray
+    target: AnyArray
+    total: AnyArray
+    rows: AnyArray
 
 
 class Wide(NamedTuple):
@@ -36,12 +39,12 @@ class Wide(NamedTuple):
     Work is done a tile at a time, so regressions of different widths share compiled code at no cost.
     """
 
-    store: Array
-    first: Array
-    target: Array
-    total: Array
-    rows: Array
-    tiles: Array
+    store: AnyArray
+    first: AnyArray
+    target: AnyArray
+    total: AnyArray
+    rows: AnyArray
+    tiles: AnyArray
 
 
 Design = Gram | Wide

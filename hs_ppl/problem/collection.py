@@ -107,7 +107,7 @@ class Problem:
             "Set aside {} predictor(s) that are constant or explained by the covariates: {}.": (
                 name for each in self.regressions for name in each.set_aside
             ),
-            "Found {} set(s) of identical predictors; each is fitted as one and shares its effect equally: {}.": (
+            "Found {} set(s) of identical predictors; each is fitted as one and shares its effect: {}.": (
                 _join(names) for each in self.regressions for names in each.identical.values()
             ),
             "Left out {} covariate(s) that the intercept and the other covariates explain: {}.": (

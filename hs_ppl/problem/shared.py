@@ -58,7 +58,8 @@ class SharedProblem(Problem):
         working, spread = projection.residuals(matrix)
         if len(flat := np.flatnonzero(~working.any(axis=0))):
             raise InputError(
-                f"Constant, or explained by the covariates: {listing(self.names[k] for k in flat)}. Remove them."
+                f"Constant, or explained by the covariates: {listing(self.names[k] for k in flat)}. "
+                "Remove them."
             )
         scale = spread / np.sqrt(samples) if standardize else np.ones(count)
         self.working = working / scale

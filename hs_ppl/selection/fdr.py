@@ -6,7 +6,7 @@ the fit leaves for σ, which is what keeps the rate at small n.
 """
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -84,7 +84,7 @@ def _cavities(result: Result, execution: Execution) -> tuple[list[EPPosterior], 
     """EP's posteriors and τ, computed now for the regressions that another engine answered."""
     posteriors, settings, tau = list(result.posteriors), result.settings, result.scales.tau
     if others := [index for index, each in enumerate(posteriors) if not isinstance(each, EPPosterior)]:
-        changes = {
+        changes: dict[str, Any] = {
             "method": "ep",
             "schedule": "default",
             "tolerance": None,
@@ -94,7 +94,7 @@ def _cavities(result: Result, execution: Execution) -> tuple[list[EPPosterior], 
             changes |= {"hyperparameters": result.scales, "tau": None, "expected_signals": None}
         elif result.scales.half_cauchy:
             changes |= {"hyperparameters": None, "expected_signals": None, "scale": "pooled"}
-        refit = fit_problem(result.problem.subset(others), replace(settings, **changes), execution)  # type: ignore[arg-type]
+        refit = fit_problem(result.problem.subset(others), replace(settings, **changes), execution)
         for index, posterior in zip(others, refit.posteriors, strict=True):
             posteriors[index] = posterior
         tau = refit.scales.tau
@@ -125,7 +125,7 @@ def _against_rivals(posterior: EPPosterior, result: Result, index: int) -> np.nd
     precision, shift, site = posterior.cavity_precision, posterior.cavity_shift, 1 / posterior.prior_variance
     variance = 1 / (precision + site)
     for t in candidates:
-        row = covariance.row(t) / posterior.noise_sd**2
+        row = covariance.row(int(t)) / posterior.noise_sd**2
         # Removing u's site is a rank-one change to the Gaussian, after which t's cavity is read off again.
         change = row * (precision + site) / precision
         own_variance = variance[t] + change * row * site

@@ -73,5 +73,5 @@ def _bounds(result: Result, scores: list[np.ndarray], execution: Execution) -> d
             if size > _LARGE * len(problem) and falls.sum() == _FALLS:
                 break
             states, parts = runner.map(refit, states, request, cutoff, label=f"Refitting at {level:g}")
-            bounds[level], previous = float(sum(parts)), size
+            bounds[level], previous = float(sum(parts)), int(size)
     return bounds

@@ -98,7 +98,8 @@ def network(
         table, other = as_table(expression), None
         edges = None if prior_network is None else as_edges(prior_network, names_in(table))
         data = read(table, "expression", edges.named if edges else (), as_table(covariates, text=True))
-        require_network(*data.genes.values.shape, execution.memory_limit)
+        samples, genes = data.genes.values.shape
+        require_network(samples, genes, execution.memory_limit)
         classes = () if edges is None else classify(edges, data.genes.columns, data.given)
         if prior_expression is not None:
             other = _common(read(as_table(prior_expression), "prior_expression", data.given, None), data)

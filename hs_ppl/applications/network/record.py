@@ -75,8 +75,9 @@ class Network:
             return self.fit.failures
         doubted = sum(not each.converged for each in self.fit.posteriors)
         return [
-            f"EP's checks doubt the coefficients of {doubted:,} of {len(self.genes):,} genes, so their partial "
-            "correlations may be off; method 'auto' samples those. The ranking and the q-values allow for this."
+            f"EP's checks doubt the coefficients of {doubted:,} of {len(self.genes):,} genes, so their "
+            "partial correlations may be off; method 'auto' samples those. The ranking and the q-values "
+            "allow for this."
         ]
 
     def edges(self, all_pairs: bool = False) -> pd.DataFrame:

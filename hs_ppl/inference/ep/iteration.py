@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from hs_ppl.inference.ep.tilting import Nodes, tilt
 from hs_ppl.numerics import gaussian
-from hs_ppl.numerics.gaussian import Design
+from hs_ppl.numerics.gaussian import AnyArray, Design
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE
 
 _DAMPING = 0.7
@@ -27,10 +27,10 @@ class Target(NamedTuple):
     """A regression, its group codes (−1 for padding), the priors, and each group's log(a / b) and a."""
 
     design: Design
-    group: Array
+    group: AnyArray
     nodes: Nodes
-    log_precision: Array
-    shape: Array
+    log_precision: AnyArray
+    shape: AnyArray
 
     def pick(self, index: Array) -> "Target":
         """One regression's target out of a block's."""
@@ -54,15 +54,15 @@ class Info(NamedTuple):
         Of the evidence in each group's log τ⁻², without τ's prior.
     """
 
-    position: Array
-    error: Array
-    precision: Array
-    shift: Array
-    mean: Array
-    variance: Array
-    explained: Array
-    score: Array
-    curvature: Array
+    position: AnyArray
+    error: AnyArray
+    precision: AnyArray
+    shift: AnyArray
+    mean: AnyArray
+    variance: AnyArray
+    explained: AnyArray
+    score: AnyArray
+    curvature: AnyArray
 
 
 class State(NamedTuple):
@@ -76,7 +76,7 @@ class State(NamedTuple):
     sweeps: Array
 
 
-def split(position: Array, width: int) -> tuple[Array, Array, Array, Array]:
+def split(position: AnyArray, width: int) -> tuple[AnyArray, AnyArray, AnyArray, AnyArray]:
     """A position's log d, h, log τ⁻² and log σ⁻²."""
     return (
         position[..., :width],

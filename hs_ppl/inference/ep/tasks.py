@@ -137,7 +137,7 @@ def _solve(
 def _target(block: Block, request: Request) -> Target:
     return Target(
         block.designs, block.group, request.nodes, -2 * np.log(request.scales.tau), request.scales.shape
-    )  # type: ignore[arg-type]
+    )
 
 
 def _position(log_site: np.ndarray, log_precision: np.ndarray) -> np.ndarray:

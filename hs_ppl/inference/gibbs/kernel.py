@@ -101,7 +101,8 @@ class Gibbs(MCMCKernel):
         seeds, dtype = jax.random.bits(key, (len(data), 2), jnp.uint32), jnp.result_type(float)
 
         def move_all(state: GibbsState, traced: list | None) -> tuple[dict[str, Array], list[State]]:
-            sites, regressions = {}, []
+            sites: dict[str, Array] = {}
+            regressions = []
             for index, arrays in enumerate(traced or data):
                 target = self._target(index, *arrays)
                 key = jax.random.wrap_key_data(state.rng_key[index], impl="threefry2x32")
@@ -136,7 +137,7 @@ def _in_float64(function: Callable, *args: Any) -> Any:
 
     Tracing it under x64 is not enough: JAX consults the setting again when it lowers the caller.
     """
-    if jax.config.jax_enable_x64:
+    if jnp.result_type(float) == jnp.float64:
         return function(*args)
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(jnp.shape(leaf), jnp.result_type(leaf)), args)
     with float64():

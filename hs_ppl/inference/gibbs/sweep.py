@@ -62,7 +62,7 @@ def _sweep_some(key: Array, design: Gram, target: Target, state: State, redraw: 
             0 * released,
         ), None
 
-    start = products, score, _take(state.coordinate, index), jnp.zeros_like(beta), beta
+    start: tuple[Array, ...] = products, score, _take(state.coordinate, index), jnp.zeros_like(beta), beta
     (*_, coordinate, variance, _), _ = lax.scan(one_pass, start, for_passes)
     state = state._replace(coordinate=state.coordinate.at[index].set(coordinate, mode="drop"))
     if not redraw:
@@ -76,7 +76,8 @@ def _sweep_some(key: Array, design: Gram, target: Target, state: State, redraw: 
 def _sweep_all(key: Array, design: Wide, target: Target, state: State) -> Array:
     """Move every λ with all of β, and σ, integrated out; M⁻¹ follows a panel at a time."""
     width = len(state.beta)
-    options = panel.candidates(*uniforms(key, (panel.UNIFORMS, width), stream=1), target, state)
+    (uniform,) = uniforms(key, (panel.UNIFORMS, width), stream=1)
+    options = panel.candidates(uniform, target, state)
     solved = factor(design, options.variance[:, 0])
     inverse = cho_solve((solved.cholesky, True), jnp.eye(len(design.target)))
     shape = target.prior.noise_shape + design.rows / 2

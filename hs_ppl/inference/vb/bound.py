@@ -13,7 +13,7 @@ from jax import Array
 from scipy import special
 
 from hs_ppl.inference.empirical_bayes import stirling_gap
-from hs_ppl.numerics.gaussian import Design, Moments, block_moments
+from hs_ppl.numerics.gaussian import AnyArray, Design, Moments, block_moments
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE
 from hs_ppl.priors.table import Table, lookup
 
@@ -37,12 +37,12 @@ class Target(NamedTuple):
     """
 
     designs: Design
-    group: Array
+    group: AnyArray
     table: Table
-    slab_precision: Array
-    neutral: Array
-    log_precision: Array
-    shape: Array
+    slab_precision: AnyArray
+    neutral: AnyArray
+    log_precision: AnyArray
+    shape: AnyArray
 
     @property
     def live(self) -> Array:
@@ -98,7 +98,7 @@ class Point(NamedTuple):
 
 
 def local_terms(target: Target, group: Array, log_l: Array, log_tau_precision: Array) -> tuple[Array, ...]:
-    """For some l_t: the prior variance, λ's share of its inverse, l E[λ⁻²], the table's slope, the penalty."""
+    """For some l_t: the prior variance, λ's share of its inverse, l E[λ⁻²], the slope and the penalty."""
     log_z, slope, penalty = lookup(target.table, group, log_l)
     precision = jnp.exp(log_z + log_tau_precision)
     variance = 1 / (precision + target.slab_precision[group])
@@ -131,7 +131,8 @@ def evaluate(target: Target, position: Array, wanted: Array) -> Point:
         + (shape * (offset - jnp.expm1(offset))).sum(axis=1)
     )
 
-    # `size` is w_t E[σ⁻²] E[β_t²], which is 2 l_t E[λ_t⁻²] at a fixed point; `growth` is d log size / d log w_t.
+    # `size` is w_t E[σ⁻²] E[β_t²], which is 2 l_t E[λ_t⁻²] at a fixed point;
+    # `growth` is d log size / d log w_t.
     retained, signal = share * moments.retained, share * noise_precision[:, None] * moments.mean**2
     size = retained + signal
     growth = 1 - retained * (retained + 2 * signal) / size

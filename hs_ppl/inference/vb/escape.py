@@ -35,8 +35,8 @@ def best_switch(target: Target, point: Point) -> tuple[Array, Array]:
         )
         return moved, divisor, rate
 
-    def refine(_: int, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        variance, _, _, _, penalty = local_terms(target, group, carry[0], log_precision)
+    def refine(_count: int, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        variance, *_, penalty = local_terms(target, group, carry[0], log_precision)
         following, divisor, rate = log_l_at(variance)
         gain = penalty - point.penalty - jnp.log(divisor) / 2 - noise_shape * jnp.log(rate / noise_rate)
         return following, carry[0], gain

@@ -20,7 +20,7 @@ from hs_ppl.inference.runner import Runner
 from hs_ppl.inference.settings import Settings
 from hs_ppl.inference.vb import tasks
 from hs_ppl.inference.vb.bound import Target, constant
-from hs_ppl.numerics.gaussian import block_moments
+from hs_ppl.numerics.gaussian import AnyArray, block_moments
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE, Scales
 from hs_ppl.priors.table import lookup
@@ -45,15 +45,15 @@ class State(NamedTuple):
         From its definition, so valid after every sweep; without the terms in `constant`.
     """
 
-    local_precision: Array
-    tau_precision: Array
-    noise_precision: Array
-    log_l: Array
-    variance: Array
-    mean: Array
-    sd: Array
-    energy: Array
-    bound: Array
+    local_precision: AnyArray
+    tau_precision: AnyArray
+    noise_precision: AnyArray
+    log_l: AnyArray
+    variance: AnyArray
+    mean: AnyArray
+    sd: AnyArray
+    energy: AnyArray
+    bound: AnyArray
 
 
 def init(target: Target) -> State:
@@ -62,7 +62,7 @@ def init(target: Target) -> State:
     counts = tasks.group_counts(np.asarray(target.group), len(target.shape))
     noise_precision = (NOISE_SHAPE + (np.asarray(target.designs.rows) + counts.sum(axis=1)) / 2) / _START
     tau_precision = (_START + counts / 2) / _START
-    return State(ones, tau_precision, noise_precision, ones, ones, ones, ones, tau_precision, noise_precision)  # type: ignore[arg-type]
+    return State(ones, tau_precision, noise_precision, ones, ones, ones, ones, tau_precision, noise_precision)
 
 
 @jax.jit

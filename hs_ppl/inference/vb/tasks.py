@@ -82,7 +82,7 @@ def tabulate(priors: Sequence[Prior]) -> Tables:
 
 def target_of(block: Block, tables: Tables, scales: Scales) -> Target:
     """The block's bound at these hyperparameters."""
-    return Target(block.designs, block.group, *tables, -2 * np.log(scales.tau), scales.shape)  # type: ignore[arg-type]
+    return Target(block.designs, block.group, *tables, -2 * np.log(scales.tau), scales.shape)
 
 
 def start(
