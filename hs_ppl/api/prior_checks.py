@@ -15,7 +15,7 @@ from hs_ppl.inference.posteriors import SampledPosterior, VBPosterior
 from hs_ppl.priors import Prior, resolve, tau_from_signals
 
 _ENGINES = ("vb", "ep", "gibbs", "nuts")
-_SAMPLES = 30
+_SAMPLES = 40
 _CODES = np.zeros(2, dtype=int)
 _STANDARD_ERRORS = 4.5
 

@@ -9,6 +9,7 @@ A design points into a ``store`` that a whole block of regressions shares, so th
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
@@ -19,7 +20,7 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 AnyArray: TypeAlias = Any
 """A JAX array inside compiled code, and a NumPy array on its way in or out."""
 
-_LEAF = 64
+_LEAF, _BAND = 64, 150
 _Carry = TypeVar("_Carry")
 
 
@@ -96,16 +97,12 @@ def pick(designs: Design, index: Array | int) -> Design:
 def factor(design: Design, variance: Array) -> Factor:
     """Factorise at the prior variances D."""
     scale = jnp.sqrt(variance)
-    identity = jnp.eye(len(design.target), dtype=scale.dtype)
     if isinstance(design, Gram):
-        matrix = identity + scale[:, None] * design.store[design.first] * scale
-        right = scale * design.target
+        products, right = scale[:, None] * design.store[design.first] * scale, scale * design.target
     else:
-        matrix = _fold(
-            design, identity, lambda total, tile, at: total + (tile * _cut(variance, tile, at)) @ tile.T
-        )
-        right = design.target
-    # The transpose of a symmetric matrix is itself, already in LAPACK's column order.
+        products, right = _outer_products(design, variance), design.target
+    # LAPACK reads the lower triangle in column order, which is the upper one as it lies in memory.
+    matrix = jnp.eye(len(right), dtype=scale.dtype) + products
     cholesky = lax.linalg.cholesky(matrix.T, symmetrize_input=False)
     whitened = solve_triangular(cholesky, right, lower=True)
     square = whitened @ whitened
@@ -123,9 +120,7 @@ def moments(design: Design, variance: Array) -> Moments:
         explained = 1 - retained
     else:
         mean = solved.scale * transposed_times(design, back, len(variance))
-        explained = variance * _by_tile(
-            design, len(variance), lambda tile: ((inverse @ tile) ** 2).sum(axis=0)
-        )
+        explained = variance * _by_tile(design, len(variance), partial(_whitened_squares, inverse))
         retained = 1 - explained
     tiny = jnp.finfo(variance.dtype).eps
     return Moments(
@@ -189,6 +184,32 @@ def times(design: Wide, vector: Array) -> Array:
 def transposed_times(design: Wide, vector: Array, size: int) -> Array:
     """Xᵀ times a vector, padded to ``size``."""
     return _by_tile(design, size, lambda tile: vector @ tile)
+
+
+def _bands(rows: int) -> list[tuple[int, int]]:
+    """Ranges of rows. Working by bands skips much of a triangle's empty half, once they are tall enough."""
+    count = min(max(rows // _BAND, 1), 3)
+    return [(rows * k // count, rows * (k + 1) // count) for k in range(count)]
+
+
+def _outer_products(design: Wide, variance: Array) -> Array:
+    """The upper triangle of XDXᵀ; what lies below it is not to be used."""
+    rows, bands = len(design.target), _bands(len(design.target))
+
+    def add(totals: list[Array], tile: Array, at: Array) -> list[Array]:
+        weights = _cut(variance, tile, at)
+        return [
+            total + (tile[a:b] * weights) @ tile[a:].T for total, (a, b) in zip(totals, bands, strict=True)
+        ]
+
+    totals = _fold(design, [jnp.zeros((b - a, rows - a), variance.dtype) for a, b in bands], add)
+    return jnp.vstack([jnp.pad(total, ((0, 0), (a, 0))) for total, (a, _) in zip(totals, bands, strict=True)])
+
+
+def _whitened_squares(lower: Array, tile: Array) -> Array:
+    """The squared length of each column of a lower triangle times a tile."""
+    squares = [jnp.ones(b - a, tile.dtype) @ (lower[a:b, :b] @ tile[:b]) ** 2 for a, b in _bands(len(lower))]
+    return sum(squares[1:], squares[0])
 
 
 def _fold(design: Wide, start: _Carry, add: Callable[[_Carry, Array, Array], _Carry]) -> _Carry:

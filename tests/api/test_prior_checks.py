@@ -29,8 +29,8 @@ def test_a_wrong_closed_form_fails():
 @pytest.fixture
 def data():
     rng = np.random.default_rng(3)
-    X = rng.normal(size=(30, 2))
-    return X, X[:, 0] + rng.normal(size=30)
+    X = rng.normal(size=(40, 2))
+    return X, X[:, 0] + rng.normal(size=40)
 
 
 @pytest.mark.parametrize("method", ["vb", "ep", "gibbs", "nuts"])

@@ -132,6 +132,7 @@ def test_few_samples_are_not_interpolated(groups):
     assert np.median([each.noise_sd for each in fit.posteriors]) > 1
 
 
+@pytest.mark.filterwarnings("ignore:.*degrees of freedom")
 def test_ridge_finds_the_tau_of_the_exact_evidence():
     X, y = sparse_regressions()
 

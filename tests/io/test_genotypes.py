@@ -85,7 +85,7 @@ TRAW += "1\trs1\t0\t100\tG\tA\t0\t1\t2\n1\trs2\t0\t200\tT\tC\t2\tNA\t0\n"
 FORMS = {
     "vcf": lambda folder: written(folder / "g.vcf", vcf_text(RECORDS)),
     "crlf": lambda folder: written(folder / "g.vcf", vcf_text(RECORDS).replace("\n", "\r\n")),
-    "gzip": lambda folder: written(folder / "g.gz", gzip.compress(vcf_text(RECORDS).encode())),
+    "gzip": lambda folder: written(folder / "g.gz", gzip.compress(vcf_text(RECORDS).encode(), mtime=0)),
     "bgzip": lambda folder: written(folder / "g.vcf.gz", bgzip(vcf_text(RECORDS).encode()) + bgzip(b"")),
     "bcf": as_bcf,
     "plink": as_plink,
@@ -182,7 +182,7 @@ def test_plink_23_is_x_unless_the_genes_have_a_23(tmp_path):
         ("g.vcf", "not a VCF\n", "not readable as VCF"),
         ("g.vcf", HEADER + "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n", "no samples"),
         ("g.vcf.gz", bgzip(vcf_text(RECORDS).encode()), "cut short"),
-        ("g.vcf.gz", gzip.compress(vcf_text(RECORDS * 5000).encode())[:-200], "cut short"),
+        ("g.vcf.gz", gzip.compress(vcf_text(RECORDS * 5000).encode(), mtime=0)[:-200], "cut short"),
         ("g.pgen", "x", "plink2 --make-bed"),
         ("g.csv", TABLE.replace("NA", "-9"), "dosage -9"),
         ("g.csv", TABLE.replace("NA", "A/G"), "line 3, column 'b'"),

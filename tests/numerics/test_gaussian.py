@@ -16,10 +16,10 @@ def example(rows, size):
     return X, y, variance, np.linalg.inv(X.T @ X + np.diag(1 / variance))
 
 
-@pytest.mark.parametrize("wide", [False, True])
+@pytest.mark.parametrize(("wide", "samples"), [(False, 70), (True, 70), (True, 460)])
 @float64()
-def test_both_forms_agree_with_a_dense_inverse(wide):
-    X, y, variance, covariance = example(70, 150)
+def test_both_forms_agree_with_a_dense_inverse(wide, samples):
+    X, y, variance, covariance = example(samples, 150)
 
     @jax.jit
     def solve(X, y, variance):
@@ -29,7 +29,7 @@ def test_both_forms_agree_with_a_dense_inverse(wide):
         )
 
     found, rows = solve(X, y, variance)
-    marginal = np.eye(70) + X * variance @ X.T
+    marginal = np.eye(samples) + X * variance @ X.T
     np.testing.assert_allclose(found.mean * np.sqrt(variance), covariance @ X.T @ y, atol=1e-9)
     np.testing.assert_allclose(found.retained * variance, np.diag(covariance), rtol=1e-7)
     np.testing.assert_allclose(found.residual, y @ np.linalg.solve(marginal, y), rtol=1e-9)

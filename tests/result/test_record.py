@@ -130,10 +130,11 @@ def test_unusable_data_are_refused(data):
             hs.fit(*arguments)
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
 def test_a_breakdown_names_its_regression():
     X, y = sparse_regressions()
     X[4] *= 1e200
-    with np.errstate(all="ignore"), pytest.raises(hs.NumericalError, match="for 'y4'"):
+    with pytest.raises(hs.NumericalError, match="for 'y4'"):
         hs.fit(X, y, tau=1, standardize=False)
 
 

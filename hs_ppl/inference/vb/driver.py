@@ -61,8 +61,9 @@ def fit(
                 tasks.advance, current, request._replace(tolerance=goal), current.evidence.position
             )
         if goal > tolerance:
+            rough = current.request._replace(tolerance=_ROUGHEST if len(sizes.rows) > _FEW else goal)
             for tau in _other_starts(sizes, current.request.scales, isinstance(scales, Limits)):
-                current = solve(tasks.start, current, current.request._replace(tolerance=goal), tau)
+                current = solve(tasks.start, current, rough, tau)
     _, posteriors = runner.map(tasks.finish, current.states, current.request.scales, label="VB")
     return Outcome(runner.gather(posteriors), current.request.scales, settled, np.array(current.trace))
 
@@ -71,7 +72,7 @@ def _other_starts(sizes: Census, scales: Scales, estimated: bool) -> list[np.nda
     """The τ whose prior variances each further start begins from."""
     diffuse = np.maximum(scales.tau, 1 / sizes.norm)
     if len(sizes.rows) > _FEW:
-        return [4 * diffuse]
+        return [2 * diffuse]
     return [diffuse, 4 * diffuse, 30 * diffuse] + [scales.tau] * estimated
 
 

@@ -91,7 +91,7 @@ def start(
     """As `solve_from`, keeping an earlier solution where it is better."""
     solution, trace = solve_from(block, request, tau, block.occupied)
     if previous is not None:
-        better = solution.bound > previous.bound + 10 * request.tolerance
+        better = solution.bound > previous.bound + request.tolerance
         merged = Solution(
             *(np.where(better, new.T, old.T).T for new, old in zip(solution, previous, strict=True))
         )

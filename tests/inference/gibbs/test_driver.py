@@ -101,8 +101,11 @@ def test_a_warm_start_leaves_the_answer_alone():
         noise_shape=1.0, elbo=0.0,
     )  # fmt: skip
     warm, cold = (assert_exact(data(), HORSESHOES, GAMMA, start) for start in ([wrong], None))
-    assert not np.array_equal(warm.beta_draws[0], cold.beta_draws[0])
     np.testing.assert_array_equal(warm.beta_draws[1], cold.beta_draws[1])
+    # Chains with the same random numbers merge, so the start shows only in the first draws.
+    brief = Settings(warmup=0, draws=4)
+    warm, cold = (gibbs.fit(runner(data()), HORSESHOES, GAMMA, brief, start)[0] for start in ([wrong], None))
+    assert not np.array_equal(warm.beta_draws[0], cold.beta_draws[0])
 
 
 def test_an_empty_group_keeps_a_vague_prior():
