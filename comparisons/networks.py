@@ -111,13 +111,13 @@ def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
 def main(argv: list[str] | None = None) -> None:
     """Write networks.csv and, with --data, networks_real.csv."""
     flags = common.parser(__doc__, replicates=10)
-    flags.add_argument("--bdgraph", type=int, default=1, help="replicates for BDgraph, which is slow")
+    flags.add_argument("--bdgraph", type=int, default=0, help="replicates for BDgraph, minutes each")
     args = common.arguments(flags, argv)
     nodes, sizes, rows = *((20, (30,)) if args.quick else (100, graphs.SAMPLES)), []
     for kind, samples in product((*graphs.GRAPHS, "empty"), sizes):
         # Without edges the false discovery proportion is 0 or 1, so its mean needs more replicates.
         runs = {_simulated: args.replicates * (3 if kind == "empty" and not args.quick else 1)}
-        runs[_bdgraph] = args.bdgraph * (kind != "empty" and not args.quick)
+        runs[_bdgraph] = args.bdgraph * (kind != "empty")
         for run, count in runs.items():
             for seed in range(2000, 2000 + count):
                 cell = kind, samples, nodes, (seed, samples) if kind == "empty" else seed

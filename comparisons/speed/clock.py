@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import psutil
+
 
 class Timing(NamedTuple):
     """Wall and CPU seconds, with a call's value or a process's peak memory."""
@@ -36,12 +38,17 @@ def process(command: Sequence[Any], cache: str | None = None) -> Timing:
         child = subprocess.Popen(
             [str(word) for word in command], stdout=output, stderr=output, env=environment
         )
-        _, status, usage = os.wait4(child.pid, 0)
+        # The kernel's own peak for a child starts from its parent's size, so the child is watched.
+        watched, peak, ended = psutil.Process(child.pid), 0, 0
+        while not ended:
+            peak = max(peak, watched.memory_info().rss)
+            time.sleep(0.02)
+            ended, status, usage = os.wait4(child.pid, os.WNOHANG)
         seconds, child.returncode = time.perf_counter() - started, status
         output.seek(0)
         if status:
             raise RuntimeError(f"{command[0]} failed:\n{output.read()[-2000:]}")
-        return Timing(seconds, usage.ru_utime + usage.ru_stime, output.read(), usage.ru_maxrss * 1024 / 1e9)
+        return Timing(seconds, usage.ru_utime + usage.ru_stime, output.read(), peak / 1e9)
 
 
 def row(

@@ -21,7 +21,7 @@ _WIDE_FROM = 1.5
 _TILE = 256
 _MOST_SLOTS = 32
 _BLOCK_BYTES = 2**25
-_COMPILE_FLOPS = 1e9
+_COMPILE_FLOPS = 3e9
 """Padding that adds this much to each sweep costs as much in a fit as compiling another shape."""
 
 
@@ -101,16 +101,18 @@ def is_wide(rows: int, size: int) -> bool:
 
 
 def plan(problem: Problem) -> list[Plan]:
-    """Share the regressions out over blocks, the costliest first."""
+    """Share the regressions out over blocks. One of each shape comes first, so that they compile at once."""
     shared = isinstance(problem, SharedProblem)
     sizes = [(each.rows, each.size + shared) for each in problem.regressions]
-    plans = []
+    firsts, plans = [], []
     for shape, members in _shapes(sizes).items():
         fit_in = _BLOCK_BYTES // (64 * shape.width if shared else shape.bytes)
         slots = min(_MOST_SLOTS, 2 ** int(log2(max(fit_in, 1))), 2 ** ceil(log2(ceil(len(members) / 2))))
         count = 2 * ceil(len(members) / slots / 2)  # an even number, dealt in turn, keeps cores level
-        plans += [Plan(tuple(members[k::count]), slots, shape) for k in range(min(count, len(members)))]
-    return plans
+        first, *rest = (Plan(tuple(members[k::count]), slots, shape) for k in range(min(count, len(members))))
+        firsts.append(first)
+        plans += rest
+    return firsts + plans
 
 
 def build(part: Problem, layout: Plan) -> Block:

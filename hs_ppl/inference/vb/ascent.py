@@ -13,8 +13,11 @@ from jax import Array, lax
 
 from hs_ppl.inference.vb.bound import Point, Target, evaluate
 from hs_ppl.inference.vb.escape import best_switch
+from hs_ppl.numerics.gaussian import pick
 
 TRACED_SWEEPS = 128
+_TOGETHER = 2
+"""Regressions stepped at once: more share the cost of each operation, but wait for the slowest."""
 _MEMORY = 6
 _LONGEST_STEP = 2.0
 _Tree = TypeVar("_Tree")
@@ -85,18 +88,22 @@ def step(target: Target, state: State, tolerance: Array) -> State:
 def run(target: Target, position: Array, wanted: Array, tolerance: Array, most: Array) -> tuple[State, Array]:
     """Step until all are done or ``most`` sweeps are; also give the summed bound after the first sweeps."""
 
-    def advance(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
-        state, trace, count = carry
-        state = step(target, state, tolerance)
-        return (
-            state,
-            trace.at[count].set(jnp.where(wanted, state.point.bound, 0).sum(), mode="drop"),
-            count + 1,
-        )
+    def together(slots: Array) -> tuple[State, Array]:
+        part = target._replace(designs=pick(target.designs, slots), group=target.group[slots])
 
-    start = init(target, position, wanted), jnp.zeros(TRACED_SWEEPS), jnp.asarray(0)
-    state, trace, _ = lax.while_loop(lambda carry: ~carry[0].done.all() & (carry[2] < most), advance, start)
-    return state._replace(moves=state.moves[:0], changes=state.changes[:0]), trace
+        def advance(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
+            state, trace, count = step(part, carry[0], tolerance), *carry[1:]
+            total = jnp.where(wanted[slots], state.point.bound, 0).sum()
+            return state, jnp.where(jnp.arange(TRACED_SWEEPS) < count, trace, total), count + 1
+
+        start = init(part, position[slots], wanted[slots]), jnp.zeros(TRACED_SWEEPS), jnp.asarray(0)
+        state, trace, _ = lax.while_loop(
+            lambda carry: ~carry[0].done.all() & (carry[2] < most), advance, start
+        )
+        return state._replace(moves=state.moves[0, :, :0], changes=state.changes[0, :, :0]), trace
+
+    states, traces = lax.map(together, jnp.arange(len(wanted)).reshape(-1, min(_TOGETHER, len(wanted))))
+    return jax.tree.map(jnp.concatenate, states), traces.sum(axis=0)
 
 
 def _direction(point: Point, moves: Array, changes: Array) -> Array:
