@@ -54,13 +54,9 @@ def _network(kind: str, samples: int, seed: int, args: Namespace) -> list[dict[s
     nodes = 20 if args.quick else 100
     data = hs.simulate.network(kind, samples, nodes, seed).data
     chosen = np.random.default_rng(seed).choice(nodes, args.nodes, replace=False)
-    methods = ("auto",) if samples == 10 else ("vb", "ep")
-    return compare(
-        graphs.regressions(data, chosen),
-        graphs.fit_nodes(data, method="ep").hyperparameters,
-        methods,
-        args.draws,
-    )
+    methods, draws = (("auto",), args.draws // 4) if samples == 10 else (("vb", "ep"), args.draws)
+    hyperparameters = graphs.fit_nodes(data, method="ep").hyperparameters
+    return compare(graphs.regressions(data, chosen), hyperparameters, methods, draws)
 
 
 def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
@@ -68,18 +64,20 @@ def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
         arrays = tuple(hs.read_table(args.data / name / file) for file in ("X.csv.gz", "y.csv.gz"))
     else:
         genes = geuvadis.load(Namespace(**vars(args), study="dosage", every=1)).regressions
-        genes = sorted(genes, key=lambda data: data.X.shape[1])[:10]
+        genes = sorted(genes, key=lambda data: data.X.shape[1])[:6]
         arrays = tuple([getattr(data, part) for data in genes] for part in ("X", "y", "groups"))
     return compare(
-        arrays, graphs.quietly(hs.fit, *arrays, method="ep").hyperparameters, ("ep", "auto"), args.draws // 2
+        arrays, graphs.quietly(hs.fit, *arrays, method="ep").hyperparameters, ("ep", "auto"), args.draws // 4
     )
 
 
 def main(argv: list[str] | None = None) -> None:
     """Write accuracy.csv: shares of coefficients, then of regressions."""
     flags = common.parser(__doc__, replicates=10)
-    flags.add_argument("--nodes", type=int, default=2, help="regressions sampled in each replicate")
-    flags.add_argument("--draws", type=int, default=20_000, help="of the reference")
+    flags.add_argument("--nodes", type=int, default=1, help="regressions sampled in each replicate")
+    flags.add_argument(
+        "--draws", type=int, default=20_000, help="of the reference; a quarter for auto's cases"
+    )
     args = common.arguments(flags, argv)
     cells = list(product(graphs.GRAPHS, (100, 500, 10)))
     if args.quick:
@@ -89,7 +87,7 @@ def main(argv: list[str] | None = None) -> None:
         key = ("accuracy", kind, samples, seed, args.nodes, args.draws)
         found = common.cached(args.cache, key, partial(_network, kind, samples, seed, args))
         rows += [{"data": f"{kind}, n = {samples}", **each} for each in found]
-    for name in ("riboflavin", "ten smallest GEUVADIS genes") if args.data and not args.quick else ():
+    for name in ("riboflavin", "six smallest GEUVADIS genes") if args.data and not args.quick else ():
         found = common.cached(args.cache, ("accuracy", name, args.draws), partial(_real, name, args))
         rows += [{"data": name, **each} for each in found]
     cells = pd.DataFrame(rows).groupby(["data", "method"], sort=False)

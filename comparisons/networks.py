@@ -2,7 +2,8 @@
 
 Ranking is the partial AUC over false positive rates 0 to 0.2. The lasso methods rank by the penalty at which
 an edge enters, on a grid of 60; ridge (ShrinkNet's model and schedule) and VB rank by symmetrised κ.
-Selection asks for a false discovery rate of 0.1 where a method takes one.
+Selection asks for a false discovery rate of 0.1 where a method takes one. "Lasso above noise" is
+Meinshausen-Bühlmann at the largest correlation in permuted data, the idea of the R package huge's default.
 """
 
 from argparse import Namespace
@@ -19,19 +20,23 @@ from comparisons import common, graphs
 
 RATE = 0.1
 _PATHS = """
-x <- scale(x); p <- ncol(x); top <- max(abs(cor(x)[upper.tri(diag(p))]))
-entry <- function(method) {
-  score <- matrix(0, p, p)
-  for (lambda in split(top * 0.002 ^ (0:59 / 59), rep(1:12, each = 5))) {
-    path <- huge::huge(x, lambda = lambda, method = method, verbose = FALSE)$path
-    for (k in 1:5) score <- pmax(score, lambda[k] * as.matrix(path[[k]]))
-    if (mean(score > 0) > 0.35) break
+S <- cor(x); off <- upper.tri(S)
+graph <- function(lambda, mb) {
+  fit <- glasso::glasso(S, lambda, approx = mb, penalize.diagonal = FALSE, thr = 1e-3)$wi != 0
+  fit | t(fit)
+}
+entry <- function(mb) {
+  score <- 0 * S
+  for (lambda in max(abs(S[off])) * (if (nrow(x) < ncol(x)) 0.05 else 0.002) ^ (0:59 / 59)) {
+    score <- pmax(score, lambda * graph(lambda, mb))
+    if (mean(score[off] > 0) > enough) break
   }
-  pmax(score, t(score))
+  score
 }
 set.seed(0)
-out <- list(ric = as.matrix(huge::huge.select(huge::huge(x, verbose = FALSE), "ric", verbose = FALSE)$refit))
-if (rank) out <- c(out, list(mb = entry("mb"), glasso = entry("glasso")))
+noise <- mean(replicate(20, max(abs(cor(apply(x, 2, sample))[off]))))
+out <- list(permutation = graph(noise, TRUE))
+if (rank) out <- c(out, list(mb = entry(TRUE), glasso = entry(FALSE)))
 """
 _BDGRAPH = """
 set.seed(0)
@@ -42,7 +47,7 @@ out <- list(probability = as.matrix(BDgraph::plinks(BDgraph::bdgraph(scale(x), v
 def assess(data: np.ndarray, graph: np.ndarray, rank: bool = True) -> list[dict[str, Any]]:
     """Every method's partial AUC, false discovery proportion and true edges, as far as it has them."""
     nodes, net = len(graph), graphs.quietly(hs.network, data, fdr=RATE)
-    peers = common.run_r(_PATHS, x=data, rank=rank)
+    peers = common.run_r(_PATHS, x=data, rank=rank, enough=0.21 + graph.mean())
     scores = {}
     if rank:
         scores = {
@@ -52,7 +57,10 @@ def assess(data: np.ndarray, graph: np.ndarray, rank: bool = True) -> list[dict[
         }
         for name, options in {"ridge": {"prior": "ridge", "schedule": "paper"}, "VB, κ": {}}.items():
             scores[name] = graphs.symmetric(graphs.fit_nodes(data, **options).summary()["kappa"], nodes)
-    selections = {"hs.network": graphs.pair_matrix(net, "selected"), "huge with RIC": peers["ric"]}
+    selections = {
+        "hs.network": graphs.pair_matrix(net, "selected"),
+        "lasso above noise": peers["permutation"],
+    }
     if len(data) > nodes + 1:
         selections["t tests with BH"] = _least_squares(data)
     rows = {name: {"partial_auc": hs.simulate.partial_auc(score, graph)} for name, score in scores.items()}
@@ -116,7 +124,7 @@ def main(argv: list[str] | None = None) -> None:
     nodes, sizes, rows = *((20, (30,)) if args.quick else (100, graphs.SAMPLES)), []
     for kind, samples in product((*graphs.GRAPHS, "empty"), sizes):
         # Without edges the false discovery proportion is 0 or 1, so its mean needs more replicates.
-        runs = {_simulated: args.replicates * (3 if kind == "empty" and not args.quick else 1)}
+        runs = {_simulated: args.replicates * (2 if kind == "empty" and not args.quick else 1)}
         runs[_bdgraph] = args.bdgraph * (kind != "empty")
         for run, count in runs.items():
             for seed in range(2000, 2000 + count):

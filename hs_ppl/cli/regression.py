@@ -153,7 +153,7 @@ def _validate(run: Run, keywords: dict[str, Any]) -> None:
     run.finish(
         check,
         check.fit,
-        converged=check.converged and check.fit.converged,
+        converged=check.converged and check.fit.settled,  # The verdict judges each method's own answer.
         verdict=vars(check.verdict),
         convergence=check.convergence,
         methods=check.timing,

@@ -1,6 +1,6 @@
 """Estimates of a job's peak memory, so that one that cannot fit is refused before it starts.
 
-The constants count the arrays that are alive together, and were checked against measured peaks.
+The constants count the arrays that are alive together. They were checked against VB's measured peaks only.
 """
 
 from collections.abc import Mapping

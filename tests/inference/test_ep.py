@@ -91,6 +91,11 @@ def test_few_samples_are_not_trusted():
     assert not status["converged"].any()
 
 
+def test_a_signal_beyond_the_quadrature_is_not_missed_in_silence():
+    status = hs.fit(*sparse_regressions(effects=(3.0,)), method="ep", tau=1e-10).status()
+    assert status["reason"].str.contains("quadrature").all()
+
+
 def test_gamma_scales_find_regressions_that_differ():
     rng = np.random.default_rng(0)
     X, _ = sparse_regressions()

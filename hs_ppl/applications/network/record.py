@@ -186,7 +186,7 @@ class Network:
         return f"{found}, at the credible level of {100 * self.level:g}% that the bound chose."
 
     def __repr__(self) -> str:
-        parts = [self.headline, *self.failures]
+        parts = [self.headline] + ([] if self.converged else self.failures)
         if len(self._problem.groups) > 1:
             parts.append(self.classes().to_string(index=False, float_format="{:.3g}".format))
         return "\n".join(parts)

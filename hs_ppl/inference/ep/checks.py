@@ -21,13 +21,13 @@ CLOSE_ENOUGH = 0.05
 _LARGEST_SHIFT = 0.25
 _FEWEST_DEGREES = 30
 _SMALLEST_TAU_SHAPE = 1
-_HEAVIEST_NODE = 0.8
+_HEAVIEST_NODE, _CUT_OFF = 0.8, 1e15
 _LEADERS, _PAIRS = 32, 24
 
 
 def judge(posterior: EPPosterior, restart_shift: float, pair_shift: float) -> EPPosterior:
     """The posterior with ``converged`` and ``reason`` set from all the checks; shifts are in sds."""
-    degrees, heaviest = 2 * posterior.noise_shape, posterior.marginals().weight[:, 1:].max()
+    degrees = 2 * posterior.noise_shape
     vague_tau = posterior.tau_shape[posterior.group].min() < _SMALLEST_TAU_SHAPE
     passed = {
         "EP's updates did not settle, as when several predictors could carry one signal": posterior.converged,
@@ -35,10 +35,18 @@ def judge(posterior: EPPosterior, restart_shift: float, pair_shift: float) -> EP
         f"from a second start EP moves a mean by {restart_shift:.2g} sd": restart_shift < _LARGEST_SHIFT,
         f"taking two predictors jointly moves EP's mean by {pair_shift:.2g} sd": pair_shift < _LARGEST_SHIFT,
         "the data leave a τ too uncertain for EP's point estimate": not vague_tau,
-        "an effect lies too far out in the prior's tail for EP's quadrature": heaviest < _HEAVIEST_NODE,
+        "an effect lies too far out in the prior's tail for EP's quadrature": _resolved(posterior),
     }
     reason = next((fault for fault, holds in passed.items() if not holds), "")
     return replace(posterior, converged=not reason, reason=reason)
+
+
+def _resolved(posterior: EPPosterior) -> bool:
+    """Whether no marginal sits on one node, and a tail that was cut off reaches every clear effect."""
+    narrowest, widest = posterior.node_variance[:, [0, -1]][posterior.group].T
+    cut_off, square = widest > _CUT_OFF * narrowest, posterior.z**2
+    beyond = cut_off & (square > 16) & (posterior.cavity_precision * widest < square)
+    return bool(posterior.marginals().weight[:, 1:].max() < _HEAVIEST_NODE and not beyond.any())
 
 
 @jax.jit

@@ -64,7 +64,7 @@ def test_objects(prior):
         NAMED.to_csv(sep=" ", index_label=False),
         NAMED.loc[["A", "B"], ["B", "NA"]].to_csv(),
         gzip.compress(
-            (NAMED.T + np.eye(5)).to_csv(sep=";", decimal=",", index_label="gene").encode(), mtime=0, mtime=0
+            (NAMED.T + np.eye(5)).to_csv(sep=";", decimal=",", index_label="gene").encode(), mtime=0
         ),
     ],
     ids=lambda content: repr(content[:16]),

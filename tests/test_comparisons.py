@@ -1,0 +1,34 @@
+"""The reproductions of the paper, in their quick modes."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from comparisons import paper_applications, paper_mcmc, paper_tables
+
+
+def run(script, folder, *flags):
+    script.main(["--quick", "--out", str(folder), *map(str, flags)])
+    return pd.read_csv(folder / f"{script.__name__.split('.')[-1]}.csv")
+
+
+def test_the_simulation_tables(tmp_path):
+    table = run(paper_tables, tmp_path, "--replicates", 1)
+    assert set(table["table"]) == {1, 2, 3, 4}
+    assert np.isfinite(table[["published", "paper_schedule", "default_schedule"]]).all(axis=None)
+    assert len(list(tmp_path.glob("*.png"))) == 3
+
+
+def test_the_comparison_with_mcmc(tmp_path):
+    mass = run(paper_mcmc, tmp_path, "--replicates", 1).set_index("method")["mcmc_mass"]
+    assert set(mass.index) == {"vb", "gibbs", "nuts", "ep", "AutoNormal"}
+    assert mass["vb"] < mass["gibbs"] == pytest.approx(0.95, abs=0.02)
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="the lasso is R's glmnet")
+def test_the_applications(tmp_path, shared_data):
+    table = run(paper_applications, tmp_path, "--data", shared_data)
+    assert len(table) == 6
+    assert (table[["inside", "outside"]] > 0).all(axis=None)
