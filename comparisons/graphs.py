@@ -10,6 +10,11 @@ import hs_ppl as hs
 
 GRAPHS = ("band", "cluster", "hub")
 SAMPLES = (10, 100, 200, 500)
+SCHEDULES: dict[str, dict[str, Any]] = {
+    "paper": {"schedule": "paper", "intercept": False, "standardize": False},
+    "default": {},
+}
+"""The paper's model, which neither centres nor standardises, with its algorithm; and our defaults."""
 
 
 def regressions(data: np.ndarray, nodes: Any = None) -> tuple[list[np.ndarray], list[np.ndarray]]:

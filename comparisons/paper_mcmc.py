@@ -57,11 +57,10 @@ def replicate(scale: str, schedule: str, seed: int, quick: bool) -> list[dict[st
     """Every method on one data set."""
     size, length = (20, 100) if quick else (100, 20_000)
     simulation = hs.simulate.network("band", size, size, seed)
-    truth, whole = (
-        simulation.coefficients[0, 1:],
-        graphs.fit_nodes(simulation.data, scale=scale, schedule=schedule),
-    )
-    first = partial(graphs.fit_nodes, simulation.data, nodes=[0], hyperparameters=whole.hyperparameters)
+    truth, options = simulation.coefficients[0, 1:], graphs.SCHEDULES[schedule]
+    whole = graphs.fit_nodes(simulation.data, scale=scale, **options)
+    model = options | {"schedule": "default", "hyperparameters": whole.hyperparameters}
+    first = partial(graphs.fit_nodes, simulation.data, nodes=[0], **model)
     fits = {
         "gibbs": first(method="gibbs", chains=1, warmup=length, draws=length, keep_draws=4000),
         "nuts": first(method="nuts", chains=1, warmup=length // 40 + 20, draws=length // 20 + 20),

@@ -1,8 +1,8 @@
 """Tables 1 to 4 of arXiv:1901.10217, their ROC figures, and the histograms of estimated τ².
 
-The graphs are `hs.simulate`'s, with a new precision matrix in each replicate. Data are centred and
-standardised for fitting, and errors are in the original units. "ridge" with gamma scales is ShrinkNet's
-model.
+The graphs are `hs.simulate`'s, with a new precision matrix in each replicate. The paper's schedule fits the
+data as they are, and the default standardises them; errors are in the original units. "ridge" with gamma
+scales is ShrinkNet's model.
 """
 
 from functools import partial
@@ -20,7 +20,7 @@ from comparisons import common, graphs
 
 MODELS = {"ridge": {"prior": "ridge"}, "pInc2": {"scale": "pooled"}, "pInc": {}}
 COLOURS = {"ridge": "#D55E00", "pInc2": "#000000", "pInc": "#0072B2"}
-SCHEDULES = {"paper": "--", "default": "-"}
+LINES = {"paper": "--", "default": "-"}
 PRIORS = {"true": 1.0, "half-true": 0.5}
 RATES = np.linspace(0, 0.2, 21)
 KEYS = ["graph", "samples", "prior", "model"]
@@ -31,13 +31,14 @@ def replicate(kind: str, samples: int, prior: str, nodes: int, seed: int) -> lis
     simulation, rows = hs.simulate.network(kind, samples, nodes, seed), []
     truth, upper = graphs.off_diagonal(simulation.coefficients).ravel(), np.triu_indices(nodes, 1)
     known = hs.simulate.prior_network(simulation.graph, PRIORS[prior], (seed, 1)) if prior in PRIORS else None
-    for (model, options), schedule in product(MODELS.items(), SCHEDULES):
+    for (model, options), schedule in product(MODELS.items(), graphs.SCHEDULES):
         if known is not None and model == "ridge":
             continue
-        fit = graphs.fit_nodes(simulation.data, known, schedule=schedule, **options)
+        fit = graphs.fit_nodes(simulation.data, known, **graphs.SCHEDULES[schedule], **options)
         table = fit.summary()
         error = np.abs(table["mean"].to_numpy() - truth)
-        false, true, _ = roc_curve(simulation.graph[upper], graphs.symmetric(table["kappa"], nodes)[upper])
+        kappa = graphs.symmetric(table["kappa"], nodes)
+        false, true, _ = roc_curve(simulation.graph[upper], kappa[upper])
         rows.append(
             {
                 "model": model,
@@ -45,6 +46,8 @@ def replicate(kind: str, samples: int, prior: str, nodes: int, seed: int) -> lis
                 "zeros": error[truth == 0].sum(),
                 "signals": error[truth != 0].sum(),
                 "signal_norm": np.abs(truth).sum(),
+                "sweeps": np.mean([each.sweeps for each in fit.posteriors]),
+                "partial_auc": hs.simulate.partial_auc(kappa, simulation.graph),
                 "tau_squared": fit.scales.tau[0] ** 2,
                 "roc": np.interp(RATES, false, true),
             }
@@ -57,7 +60,7 @@ def side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
     errors = rows.melt([*KEYS, "schedule"], ["zeros", "signals"], "coefficients", "error")
     keys = ["coefficients", *KEYS]
     table = pd.read_csv(Path(__file__).with_name("published.csv"), dtype={"prior": str})
-    for schedule in SCHEDULES:
+    for schedule in graphs.SCHEDULES:
         name = f"{schedule}_schedule"
         own = errors[errors["schedule"] == schedule].rename(columns={"error": name})
         table = table.drop(columns="replicates", errors="ignore").merge(
@@ -74,7 +77,7 @@ def panels(rows: pd.DataFrame, across: str, draw: Any, label: tuple[str, str], p
     for ax, (value, kind) in zip(axes.flat, product(values, kinds), strict=True):
         cell = rows[(rows["graph"] == kind) & (rows[across] == value)]
         for (model, schedule), own in cell.groupby(["model", "schedule"], sort=False):
-            draw(ax, own, color=COLOURS[model], linestyle=SCHEDULES[schedule], label=f"{model}, {schedule}")
+            draw(ax, own, color=COLOURS[model], linestyle=LINES[schedule], label=f"{model}, {schedule}")
         ax.set_title(f"{kind}, {across}: {value}", fontsize=10)
     figure.supxlabel(label[0]), figure.supylabel(label[1])
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
