@@ -17,6 +17,8 @@ import pandas as pd
 import hs_ppl as hs
 from comparisons import common, geuvadis, graphs
 
+REAL = ("riboflavin", "six smallest GEUVADIS genes", "six smallest with a strong eQTL")
+
 
 def compare(
     arrays: tuple, hyperparameters: pd.DataFrame, methods: tuple[str, ...], draws: int
@@ -64,6 +66,7 @@ def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
         arrays = tuple(hs.read_table(args.data / name / file) for file in ("X.csv.gz", "y.csv.gz"))
     else:
         genes = geuvadis.load(Namespace(**vars(args), study="dosage", every=1)).regressions
+        genes = [data for data in genes if "strong" not in name or geuvadis.is_strong(data.X, data.y)]
         genes = sorted(genes, key=lambda data: data.X.shape[1])[:6]
         arrays = tuple([getattr(data, part) for data in genes] for part in ("X", "y", "groups"))
     return compare(
@@ -87,7 +90,7 @@ def main(argv: list[str] | None = None) -> None:
         key = ("accuracy", kind, samples, seed, args.nodes, args.draws)
         found = common.cached(args.cache, key, partial(_network, kind, samples, seed, args))
         rows += [{"data": f"{kind}, n = {samples}", **each} for each in found]
-    for name in ("riboflavin", "six smallest GEUVADIS genes") if args.data and not args.quick else ():
+    for name in REAL if args.data and not args.quick else ():
         found = common.cached(args.cache, ("accuracy", name, args.draws), partial(_real, name, args))
         rows += [{"data": name, **each} for each in found]
     cells = pd.DataFrame(rows).groupby(["data", "method"], sort=False)

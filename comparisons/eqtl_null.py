@@ -20,10 +20,7 @@ def run(tables: geuvadis.Tables, rule: str, replicate: int) -> dict[str, float]:
         table.iloc[order].set_axis(samples) for table in (tables.expression, tables.covariates)
     )
     genes = tables.map(expression, covariates, rule=rule).genes()
-    strong = [
-        pd.DataFrame(data.X, samples).corrwith(expression[data.name]).abs().max() > 0.4
-        for data in tables.regressions
-    ]
+    strong = [geuvadis.is_strong(data.X, expression[data.name].to_numpy()) for data in tables.regressions]
     return {
         "genes": len(genes),
         "converged": genes["converged"].sum(),

@@ -77,6 +77,11 @@ def load(args: argparse.Namespace, transform: str = "none") -> Tables:
     )
 
 
+def is_strong(X: np.ndarray, y: np.ndarray) -> bool:
+    """Whether a gene has a SNP at |r| > 0.4."""
+    return bool(pd.DataFrame(X).corrwith(pd.Series(y)).abs().max() > 0.4)
+
+
 def ragged(matrices: list[np.ndarray]) -> dict[str, np.ndarray]:
     """Inputs for `common.run_r`: in R, gene i's matrix is ``X[, first[i]:last[i]]``."""
     last = np.cumsum([matrix.shape[1] for matrix in matrices])

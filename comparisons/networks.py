@@ -87,6 +87,10 @@ def _simulated(kind: str, samples: int, nodes: int, seed: int) -> list[dict[str,
     return assess(*hs.simulate.network(kind, samples, nodes, seed)[:2], rank=kind != "empty")
 
 
+def _unranked(kind: str, samples: int, nodes: int, seed: int) -> list[dict[str, Any]]:
+    return assess(*hs.simulate.network(kind, samples, nodes, seed)[:2], rank=False)
+
+
 def _bdgraph(kind: str, samples: int, nodes: int, seed: int) -> list[dict[str, Any]]:
     """The most probable edges, while their mean posterior probability stays above 1 − RATE."""
     data, graph, _ = hs.simulate.network(kind, samples, nodes, seed)
@@ -117,23 +121,26 @@ def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
 
 
 def main(argv: list[str] | None = None) -> None:
-    """Write networks.csv and, with --data, networks_real.csv."""
+    """Write networks_ranking.csv, networks_fdr.csv and, with --data, networks_real.csv."""
     flags = common.parser(__doc__, replicates=10)
     flags.add_argument("--bdgraph", type=int, default=0, help="replicates for BDgraph, minutes each")
     args = common.arguments(flags, argv)
     nodes, sizes, rows = *((20, (30,)) if args.quick else (100, graphs.SAMPLES)), []
     for kind, samples in product((*graphs.GRAPHS, "empty"), sizes):
-        # Without edges the false discovery proportion is 0 or 1, so its mean needs more replicates.
-        runs = {_simulated: args.replicates * (2 if kind == "empty" and not args.quick else 1)}
-        runs[_bdgraph] = args.bdgraph * (kind != "empty")
-        for run, count in runs.items():
-            for seed in range(2000, 2000 + count):
+        # With next to no discoveries their false share is mostly 0 or 1, so its mean needs more replicates.
+        scarce = (kind == "empty" or samples == 10) and not args.quick
+        seeds = range(2000, 2000 + args.replicates * (5 if scarce else 1))
+        runs = {_simulated: seeds[: args.replicates], _unranked: seeds[args.replicates :]}
+        runs[_bdgraph] = seeds[: args.bdgraph * (kind != "empty")]
+        for run, own in runs.items():
+            for seed in own:
                 cell = kind, samples, nodes, (seed, samples) if kind == "empty" else seed
                 found = common.cached(args.cache, ("networks", run.__name__, *cell), partial(run, *cell))
                 rows += [{"graph": kind, "samples": samples, **each} for each in found]
-    values = ["partial_auc", "false_discovery_rate", "true_edges"]
-    table = common.mean_and_error(pd.DataFrame(rows), ["graph", "samples", "method"], values)
-    common.write_table(table, args.out, "networks")
+    for name, values in {"ranking": ["partial_auc"], "fdr": ["false_discovery_rate", "true_edges"]}.items():
+        measured = pd.DataFrame(rows).dropna(subset=values)
+        table = common.mean_and_error(measured, ["graph", "samples", "method"], values)
+        common.write_table(table, args.out, f"networks_{name}")
     if args.data:
         names = ("sachs",) if args.quick else ("dream4_net1", "ecoli_tf153", "sachs")
         rows = [

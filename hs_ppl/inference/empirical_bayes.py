@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from hs_ppl.inference.limits import Census, Limits
+from hs_ppl.numerics.special import stirling_gap
 from hs_ppl.priors.scales import Scales
 
 SMALLEST_SHAPE = 1.0
@@ -101,13 +101,6 @@ class Search:
         usable = (estimated > estimated.max() / 10) & (np.abs(shift).max(axis=0) > 1e-4)
         self._correction[usable] = np.clip(seen[usable] / estimated[usable], 0.15, 10)
         self._reach = min(2 * self._reach, _WIDEST_STEP) if trusted else np.abs(shift).max() / 4
-
-
-def stirling_gap(shape: np.ndarray) -> np.ndarray:
-    """log Γ(a) − a log a + a, without cancellation for large a."""
-    small, large = np.minimum(shape, 1e3), np.maximum(shape, 1e3)
-    series = np.log(2 * np.pi / large) / 2 + (1 - 1 / (30 * large**2)) / (12 * large)
-    return np.where(shape < 1e3, special.gammaln(small) - small * np.log(small) + small, series)
 
 
 class _Profile(NamedTuple):

@@ -1,13 +1,15 @@
-"""The exponential integral E₁ in the forms the horseshoe needs.
+"""Special functions in stable forms: the exponential integral E₁ as the horseshoe needs it, and log Γ.
 
 Each function takes a NumPy or a JAX array and returns the same kind. NumPy input compiles nothing;
 JAX input can be differentiated.
 """
 
-from math import factorial
+from math import factorial, pi
 from typing import Any
 
+import jax
 import numpy as np
+from scipy.special import gammaln
 
 # The power series serves below the switch and the continued fraction above it. With these lengths
 # both have converged to double precision there.
@@ -29,6 +31,17 @@ def horseshoe_precision(x: Any) -> Any:
     """
     xp, small, large = _split(x)
     return xp.where(x < _SWITCH, 1 / (small * _series(xp, small)) - 1, (1 - _fraction(large)) / large)
+
+
+def stirling_gap(a: Any) -> Any:
+    """Compute log Γ(a) − a log a + a, without cancellation for large a."""
+    xp, log_gamma = (jax.numpy, jax.lax.lgamma) if isinstance(a, jax.Array) else (np, gammaln)
+    small, large = xp.where(a < 20, a, 20.0), xp.where(a < 20, 20.0, a)
+    square = large**-2
+    series = (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) / large
+    return xp.where(
+        a < 20, log_gamma(small) - small * xp.log(small) + small, series + xp.log(2 * pi / large) / 2
+    )
 
 
 def _split(x: Any) -> tuple[Any, Any, Any]:

@@ -10,6 +10,8 @@ import numpyro.distributions as dist
 from numpyro.distributions import constraints
 from numpyro.distributions.util import validate_sample
 
+from hs_ppl.numerics.special import stirling_gap
+
 # From this shape on, the cube root of a gamma variable is drawn as a normal one (Wilson and Hilferty).
 # The distribution function is then off by under 1e-6, and JAX's own sampler loses digits in float32.
 _NEARLY_NORMAL = 1e4
@@ -68,15 +70,7 @@ class GammaPower(dist.Distribution):
         # With w = log(v / E v) the terms of size a log a cancel on paper, so huge shapes lose no digits.
         w = jnp.log(value) / self.power + jnp.log(self.rate / a)
         excess = jnp.where(jnp.abs(w) < 1e-3, w * w * (1 / 2 + w * (1 / 6 + w / 24)), jnp.expm1(w) - w)
-        return _stirling_gap(a) - a * excess - jnp.log(jnp.abs(self.power) * value)
-
-
-def _stirling_gap(a: jax.Array) -> jax.Array:
-    """a log a − a − log Γ(a)."""
-    small, large = jnp.where(a < 20, a, 20), jnp.where(a < 20, 20, a)
-    square = large**-2
-    series = jnp.log(large / (2 * pi)) / 2 - (1 / 12 - (1 / 360 - square / 1260) * square) / large
-    return jnp.where(a < 20, small * jnp.log(small) - small - jax.lax.lgamma(small), series)
+        return -stirling_gap(a) - a * excess - jnp.log(jnp.abs(self.power) * value)
 
 
 class Softened(dist.Distribution):

@@ -179,6 +179,8 @@ def test_plink_23_is_x_unless_the_genes_have_a_23(tmp_path):
         ("g.vcf", vcf_text(["chr1 100 . A G GT 0/3 0/0 0/0"]), "allele that ALT lacks"),
         ("g.vcf", vcf_text(["chr1 100 . A G DS 0 7 1"]), "sample 'b' has the dosage 7 at 1:100"),
         ("g.vcf", vcf_text(RECORDS, samples="a a c"), "distinct sample ids"),
+        ("g.vcf", vcf_text(RECORDS, samples="a Zoë c").encode("cp1252"), "Zo.*is not UTF-8"),
+        ("g.vcf", vcf_text(RECORDS) + "\n\n", "blank lines"),
         ("g.vcf", "not a VCF\n", "not readable as VCF"),
         ("g.vcf", HEADER + "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n", "no samples"),
         ("g.vcf.gz", bgzip(vcf_text(RECORDS).encode()), "cut short"),

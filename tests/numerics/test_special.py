@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hs_ppl.numerics.precision import float64
-from hs_ppl.numerics.special import horseshoe_precision, scaled_exp1
+from hs_ppl.numerics.special import horseshoe_precision, scaled_exp1, stirling_gap
 
 POINTS = np.concatenate([np.logspace(-300, 300, 61), np.linspace(0.5, 6, 23), [np.nextafter(2, 0), 710]])
 
@@ -33,3 +33,12 @@ def test_jax_values_and_gradient_match_mpmath(exact):
     np.testing.assert_allclose(value, exact[0], rtol=5e-14)
     np.testing.assert_allclose(precision, exact[1], rtol=2e-13)
     np.testing.assert_allclose(slope, exact[2], rtol=1e-12, atol=1e-305)
+
+
+@float64()
+@pytest.mark.parametrize("compute", [stirling_gap, jax.jit(stirling_gap)])
+def test_the_stirling_gap_matches_mpmath(compute):
+    shapes = np.r_[np.logspace(-3, 15, 19), 19.999, 20]
+    with mpmath.workdps(50):
+        expected = [float(mpmath.loggamma(a) - a * mpmath.log(a) + a) for a in map(mpmath.mpf, shapes)]
+    np.testing.assert_allclose(compute(shapes), expected, rtol=1e-13)

@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from hs_ppl.inference.empirical_bayes import stirling_gap
 from hs_ppl.numerics.gaussian import AnyArray, Design, Moments, block_moments
+from hs_ppl.numerics.special import stirling_gap
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE
 from hs_ppl.priors.table import Table, lookup
 

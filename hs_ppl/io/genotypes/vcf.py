@@ -1,6 +1,7 @@
 """VCF and BCF, through cyvcf2."""
 
 import gzip
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -30,7 +31,15 @@ class VcfReader(Reader):
     def __init__(self, path: Path) -> None:
         self._path = path
         with closing(self._open()) as file:
-            super().__init__(str(path), tuple(file.samples))
+            try:
+                super().__init__(
+                    str(path), tuple(unicodedata.normalize("NFC", each) for each in file.samples)
+                )
+            except UnicodeDecodeError as error:
+                raise InputError(
+                    f"{path}: the sample id {error.object!r} is not UTF-8, which VCF requires. "
+                    "Convert the file, as with iconv -f cp1252 -t utf-8."
+                ) from error
         with path.open("rb") as raw:
             start = raw.read(14)
             raw.seek(max(path.stat().st_size - len(_LAST_BLOCK), 0))
@@ -84,14 +93,16 @@ class VcfReader(Reader):
                         yield (record.ID or ".", key, record.POS, allele, record.REF), dosage
             except Exception as error:  # cyvcf2 raises plain exceptions.
                 raise InputError(
-                    f"{self.name} cannot be read at {place} ({str(error).strip()}). Look for a line with too "
-                    "few fields or a wrong value, a file cut short, or an index made for another file."
+                    f"{self.name} cannot be read at {place} ({str(error).strip()}). Look for blank lines, "
+                    "stray spaces, a line with too few fields or a wrong value, a file cut short, or an "
+                    "index made for another file."
                 ) from error
 
     def _all(self, file: Any) -> Iterator[tuple[str, Any]]:
         for record in file:
-            self.chromosomes.add(key := chromosome_key(record.CHROM))
-            yield key, record
+            if record.CHROM:  # htslib gives a blank line as a record.
+                self.chromosomes.add(key := chromosome_key(record.CHROM))
+                yield key, record
 
     def _by_index(self, file: Any, regions: Regions) -> Iterator[tuple[str, Any]]:
         for name in file.seqnames:
