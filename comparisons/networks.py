@@ -123,7 +123,7 @@ def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
 def main(argv: list[str] | None = None) -> None:
     """Write networks_ranking.csv, networks_fdr.csv and, with --data, networks_real.csv."""
     flags = common.parser(__doc__, replicates=10)
-    flags.add_argument("--bdgraph", type=int, default=0, help="replicates for BDgraph, minutes each")
+    flags.add_argument("--bdgraph", type=int, default=0, help="its replicates at n = 100, minutes each")
     args = common.arguments(flags, argv)
     nodes, sizes, rows = *((20, (30,)) if args.quick else (100, graphs.SAMPLES)), []
     for kind, samples in product((*graphs.GRAPHS, "empty"), sizes):
@@ -131,7 +131,7 @@ def main(argv: list[str] | None = None) -> None:
         scarce = (kind == "empty" or samples == 10) and not args.quick
         seeds = range(2000, 2000 + args.replicates * (5 if scarce else 1))
         runs = {_simulated: seeds[: args.replicates], _unranked: seeds[args.replicates :]}
-        runs[_bdgraph] = seeds[: args.bdgraph * (kind != "empty")]
+        runs[_bdgraph] = seeds[: args.bdgraph * (kind != "empty" and samples == 100)]
         for run, own in runs.items():
             for seed in own:
                 cell = kind, samples, nodes, (seed, samples) if kind == "empty" else seed

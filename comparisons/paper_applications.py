@@ -77,7 +77,7 @@ def sparse_prediction(tables: geuvadis.Tables, name: str) -> np.ndarray:
             np.empty(((~train).sum(), len(CAPS), Y.shape[1])),
         )
         fit = graphs.quietly(
-            hs.fit, [X[train] for X in matrices], Y[train], groups, schedule=name.split()[-1]
+            hs.fit, [X[train] for X in matrices], list(Y[train].T), groups, schedule=name.split()[-1]
         )
         for place, cap in enumerate(CAPS):
             for gene, (_, rows) in enumerate(
