@@ -4,12 +4,11 @@ Each function takes a NumPy or a JAX array and returns the same kind. NumPy inpu
 JAX input can be differentiated.
 """
 
+from importlib import import_module
 from math import factorial, pi
 from typing import Any
 
-import jax
 import numpy as np
-from scipy.special import gammaln
 
 # The power series serves below the switch and the continued fraction above it. With these lengths
 # both have converged to double precision there.
@@ -35,7 +34,8 @@ def horseshoe_precision(x: Any) -> Any:
 
 def stirling_gap(a: Any) -> Any:
     """Compute log Γ(a) − a log a + a, without cancellation for large a."""
-    xp, log_gamma = (jax.numpy, jax.lax.lgamma) if isinstance(a, jax.Array) else (np, gammaln)
+    xp = _namespace(a)
+    log_gamma = import_module("scipy.special" if xp is np else "jax.scipy.special").gammaln
     small, large = xp.where(a < 20, a, 20.0), xp.where(a < 20, 20.0, a)
     square = large**-2
     series = (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) / large
@@ -44,9 +44,13 @@ def stirling_gap(a: Any) -> Any:
     )
 
 
+def _namespace(x: Any) -> Any:
+    return x.__array_namespace__() if hasattr(x, "__array_namespace__") else np
+
+
 def _split(x: Any) -> tuple[Any, Any, Any]:
     """Give each branch arguments that it can take, so that the unused one cannot spoil a gradient."""
-    xp = x.__array_namespace__() if hasattr(x, "__array_namespace__") else np
+    xp = _namespace(x)
     return xp, xp.where(x < _SWITCH, x, _SWITCH), xp.where(x < _SWITCH, _SWITCH, x)
 
 
