@@ -37,6 +37,11 @@ class Shape(NamedTuple):
         return min(self.width, _TILE)
 
     @property
+    def flat(self) -> bool:
+        """Whether the work is nearly all XLA's matrix products, which BLAS's waiting threads would slow."""
+        return self.width >= 4 * self.rows > 0
+
+    @property
     def bytes(self) -> int:
         """The size of one regression's matrix."""
         return 8 * self.width * (self.rows or self.width)

@@ -122,7 +122,7 @@ class Runner:
 
         pool = ThreadPoolExecutor(cores())  # Also for one block, so that this thread is free for Ctrl-C.
         try:
-            with one_core() if len(self.plans) > 1 else nullcontext():
+            with one_core() if len(self.plans) > 1 or self.plans[0].shape.flat else nullcontext():
                 for future in as_completed([pool.submit(run, index) for index in states]):
                     yield future.result()
         finally:

@@ -20,7 +20,7 @@ from jax.scipy.linalg import cho_solve, solve_triangular
 AnyArray: TypeAlias = Any
 """A JAX array inside compiled code, and a NumPy array on its way in or out."""
 
-_LEAF, _BAND = 64, 150
+_LEAF, _BAND = 40, 150
 _Carry = TypeVar("_Carry")
 
 
@@ -96,35 +96,33 @@ def pick(designs: Design, index: Array | int) -> Design:
 
 def factor(design: Design, variance: Array) -> Factor:
     """Factorise at the prior variances D."""
-    scale = jnp.sqrt(variance)
-    if isinstance(design, Gram):
-        products, right = scale[:, None] * design.store[design.first] * scale, scale * design.target
-    else:
-        products, right = _outer_products(design, variance), design.target
-    # LAPACK reads the lower triangle in column order, which is the upper one as it lies in memory.
-    matrix = jnp.eye(len(right), dtype=scale.dtype) + products
-    cholesky = lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+    scale, matrix, right = _system(design, variance)
+    cholesky = _cholesky(matrix)
     whitened = solve_triangular(cholesky, right, lower=True)
-    square = whitened @ whitened
-    residual = jnp.maximum(design.total - square, 0) if isinstance(design, Gram) else square
-    return Factor(scale, cholesky, whitened, residual, 2 * jnp.log(jnp.diagonal(cholesky)).sum())
+    log_det = 2 * jnp.log(jnp.diagonal(cholesky)).sum()
+    return Factor(scale, cholesky, whitened, _residual(design, whitened), log_det)
 
 
 def moments(design: Design, variance: Array) -> Moments:
     """The posterior's marginal moments at the prior variances D."""
-    solved = factor(design, variance)
-    inverse = _invert_triangle(solved.cholesky)
-    back = solved.whitened @ inverse
+    scale, matrix, right = _system(design, variance)
+    inverse = _inverse_cholesky(matrix)
+    whitened, log_det = inverse @ right, -2 * jnp.log(jnp.diagonal(inverse)).sum()
+    back = whitened @ inverse
     if isinstance(design, Gram):
         mean, retained = back, (inverse**2).sum(axis=0)
         explained = 1 - retained
     else:
-        mean = solved.scale * transposed_times(design, back, len(variance))
+        mean = scale * transposed_times(design, back, len(variance))
         explained = variance * _by_tile(design, len(variance), partial(_whitened_squares, inverse))
         retained = 1 - explained
     tiny = jnp.finfo(variance.dtype).eps
     return Moments(
-        mean, jnp.maximum(retained, tiny), jnp.maximum(explained, tiny**2), solved.residual, solved.log_det
+        mean,
+        jnp.maximum(retained, tiny),
+        jnp.maximum(explained, tiny**2),
+        _residual(design, whitened),
+        log_det,
     )
 
 
@@ -186,6 +184,21 @@ def transposed_times(design: Wide, vector: Array, size: int) -> Array:
     return _by_tile(design, size, lambda tile: vector @ tile)
 
 
+def _system(design: Design, variance: Array) -> tuple[Array, Array, Array]:
+    """D^½, the matrix of the design's form (its upper triangle at least), and the right-hand side."""
+    scale = jnp.sqrt(variance)
+    if isinstance(design, Gram):
+        products, right = scale[:, None] * design.store[design.first] * scale, scale * design.target
+    else:
+        products, right = _outer_products(design, variance), design.target
+    return scale, jnp.eye(len(right), dtype=scale.dtype) + products, right
+
+
+def _residual(design: Design, whitened: Array) -> Array:
+    square = whitened @ whitened
+    return jnp.maximum(design.total - square, 0) if isinstance(design, Gram) else square
+
+
 def _bands(rows: int) -> list[tuple[int, int]]:
     """Ranges of rows. Working by bands skips much of a triangle's empty half, once they are tall enough."""
     count = min(max(rows // _BAND, 1), 3)
@@ -228,16 +241,19 @@ def _cut(vector: Array, tile: Array, at: Array) -> Array:
     return lax.dynamic_slice(vector, (at,), (tile.shape[1],))
 
 
-def _invert_triangle(lower: Array, depth: int = 2) -> Array:
-    """Invert by halves, which skips most of the zeros that a solve against the identity works through."""
-    size = len(lower)
+def _cholesky(matrix: Array) -> Array:
+    """LAPACK reads the lower triangle in column order, which is the upper one as it lies in memory."""
+    return lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+
+
+def _inverse_cholesky(matrix: Array, depth: int = 2) -> Array:
+    """L⁻¹ from the upper triangle of LLᵀ. Going by halves turns most of the work into matrix products."""
+    size, half = len(matrix), len(matrix) // 2
     if size <= _LEAF or depth == 0:
-        identity = jnp.eye(size, dtype=lower.dtype)
+        lower, identity = _cholesky(matrix), jnp.eye(size, dtype=matrix.dtype)
         return lax.linalg.triangular_solve(lower, identity, left_side=False, lower=True, transpose_a=True).T
-    half = size // 2
-    top, bottom = (
-        _invert_triangle(lower[:half, :half], depth - 1),
-        _invert_triangle(lower[half:, half:], depth - 1),
-    )
-    corner = -bottom @ (lower[half:, :half] @ top)
-    return jnp.block([[top, jnp.zeros((half, size - half), lower.dtype)], [corner, bottom]])
+    top = _inverse_cholesky(matrix[:half, :half], depth - 1)
+    across = top @ matrix[:half, half:]
+    bottom = _inverse_cholesky(matrix[half:, half:] - across.T @ across, depth - 1)
+    zeros = jnp.zeros((half, size - half), matrix.dtype)
+    return jnp.block([[top, zeros], [-bottom @ (across.T @ top), bottom]])
