@@ -75,7 +75,9 @@ def spread(client: Client, function: Callable[[Any], Any], items: Iterable[Any])
     items, sent = list(items), _send(client, function)
     size = min(max(ceil(len(items) / 4 / max(sum(client.nthreads().values()), 1)), 1), _ITEMS_PER_TASK)
     batches = [cloudpickle.dumps(items[start : start + size]) for start in range(0, len(items), size)]
-    results = dict(_arrivals(client, client.map(_apply, batches, function=sent, pure=False)))
+    with _large_values():
+        futures = client.map(_apply, batches, function=sent, pure=False)
+    results = dict(_arrivals(client, futures))
     return [value for index in range(len(batches)) for value in results[index]]
 
 

@@ -97,7 +97,8 @@ def _of_draws(problem: Problem, settings: Settings) -> tuple[float, float]:
         return total * min(settings.keep_draws or draws, draws), _PROCESS + 8 * widest * draws
     draws = settings.draws or (driver.MOST_DRAWS if settings.method == "auto" else driver.DRAWS)
     keep = min(settings.keep_draws or max(driver.KEPT_BYTES // total, 4), draws)
-    return total * keep, widest * (14 * chain.LEG + 3 * keep)
+    leg = chain.longest_leg(max(each.size for each in problem.regressions))
+    return total * keep, widest * (14 * leg + 3 * keep)
 
 
 def require_network(samples: int, nodes: int, memory_limit: float | str | None = None) -> None:

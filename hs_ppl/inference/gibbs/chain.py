@@ -13,9 +13,6 @@ from hs_ppl.inference.gibbs.state import Hierarchy, State, Target
 from hs_ppl.inference.gibbs.step import adapt, init, step
 from hs_ppl.numerics.gaussian import Design, Gram, pick, times
 
-LEG = 64
-"""The most iterations in one call."""
-
 _compiled: dict[Any, Any] = {}
 _lock = Lock()
 
@@ -33,6 +30,11 @@ class Leg(NamedTuple):
     count: Any
     warmup: Any
     state: State
+
+
+def longest_leg(width: int) -> int:
+    """The most iterations in one call. Where they are quick, more of them share the cost of the call."""
+    return 256 if width <= 128 else 64
 
 
 def compile_leg(designs: Design, prior: Hierarchy, leg: Leg) -> tuple[Any, float]:
@@ -61,7 +63,8 @@ def advance(designs: Design, prior: Hierarchy, leg: Leg, sample_tau: bool) -> tu
         leg.state,
         init(jax.random.fold_in(key, 0), target),
     )
-    keys = jax.vmap(partial(jax.random.fold_in, key))(leg.first + 1 + jnp.arange(LEG))
+    longest = longest_leg(len(leg.codes))
+    keys = jax.vmap(partial(jax.random.fold_in, key))(leg.first + 1 + jnp.arange(longest))
 
     def iterate(k: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
         state = adapt(target, step(keys[k], target, carry[0], sample_tau), leg.first + k, leg.warmup)
@@ -73,5 +76,5 @@ def advance(designs: Design, prior: Hierarchy, leg: Leg, sample_tau: bool) -> tu
             jnp.hstack([state.beta, jnp.log(state.sigma), state.log_tau, fitted])
         )
 
-    rows = jnp.zeros((LEG, len(leg.codes) + 1 + len(prior.tau) + len(design.target)))
+    rows = jnp.zeros((longest, len(leg.codes) + 1 + len(prior.tau) + len(design.target)))
     return lax.fori_loop(0, leg.count, iterate, (state, rows))

@@ -17,7 +17,7 @@ import numpy as np
 
 from hs_ppl.errors import NumericalError
 from hs_ppl.inference.blocks import Block
-from hs_ppl.inference.gibbs.chain import LEG, Leg, compile_leg
+from hs_ppl.inference.gibbs.chain import Leg, compile_leg, longest_leg
 from hs_ppl.inference.gibbs.convergence import shortfall
 from hs_ppl.inference.gibbs.state import Hierarchy, State
 from hs_ppl.inference.gibbs.summaries import Batches, Thinned
@@ -145,7 +145,8 @@ def _stretch(
     with ThreadPoolExecutor(threads) as pool, one_core() if threads > 1 else nullcontext():
         while work < _STRETCH_FLOPS and (slot := len(finished)) < len(block.members):
             run = run or _begin(block, slot, starts[slot], prior, schedule)
-            count = min(LEG, next(stop for stop in stops if stop > run.iterations) - run.iterations)
+            left = next(stop for stop in stops if stop > run.iterations) - run.iterations
+            count = min(longest_leg(block.group.shape[1]), left)
             run = _extend(block, slot, run, count, prior, schedule, pool.map if threads > 1 else map)
             work += count * schedule.chains * _flops(block, slot)
             if run.iterations in stops[1:]:

@@ -50,11 +50,12 @@ class Batches:
         powers = np.stack([centred, centred**2], axis=1)
         powers[0] += self.partial
         ends = np.arange(self.length - self.count % self.length, len(values) + 1, self.length)
-        pieces = np.split(powers, ends)
+        *pieces, rest = np.split(powers, ends[[0, -1]] if len(ends) else [])
         sums, length, count = self.sums, self.length, self.count + len(values)
-        if len(ends):
-            sums += (np.stack([piece.sum(axis=0) for piece in pieces[:-1]]),)
-        partial = pieces[-1].sum(axis=0)
+        if pieces:
+            later = pieces[1].reshape(-1, length, *powers.shape[1:]).sum(axis=1)
+            sums += (pieces[0].sum(axis=0, keepdims=True), later)
+        partial = rest.sum(axis=0)
         while count // length > np.clip(_BATCH_VALUES // values[0].size, _FEWEST_BATCHES, _MOST_BATCHES):
             whole = np.concatenate(sums)
             paired = len(whole) // 2 * 2
