@@ -23,6 +23,7 @@ COLOURS = {"ridge": "#D55E00", "pInc2": "#000000", "pInc": "#0072B2"}
 LINES = {"paper": "--", "default": "-"}
 PRIORS = {"true": 1.0, "half-true": 0.5}
 RATES = np.linspace(0, 0.2, 21)
+FIRST_SEED = 4000
 KEYS = ["graph", "samples", "prior", "model"]
 
 
@@ -53,6 +54,24 @@ def replicate(kind: str, samples: int, prior: str, nodes: int, seed: int) -> lis
             }
         )
     return rows
+
+
+def pooled_profile(kind: str, samples: int, nodes: int) -> list[dict[str, Any]]:
+    """pInc2's bound and error on zeros in the first replicate, at the schedule's τ and at smaller ones."""
+    simulation, options = hs.simulate.network(kind, samples, nodes, FIRST_SEED), graphs.SCHEDULES["paper"]
+    zeros = graphs.off_diagonal(simulation.coefficients).ravel() == 0
+    fits = [graphs.fit_nodes(simulation.data, scale="pooled", **options)]
+    fits += [graphs.fit_nodes(simulation.data, tau=10 ** (-power / 2), **options) for power in range(2, 6)]
+    return [
+        {
+            "graph": kind,
+            "samples": samples,
+            "tau_precision": fit.scales.tau[0] ** -2,
+            "bound_below_estimate": fits[0].elbo - fit.elbo,
+            "zeros": fit.summary()["mean"][zeros].abs().sum(),
+        }
+        for fit in fits
+    ]
 
 
 def side_by_side(rows: pd.DataFrame) -> pd.DataFrame:
@@ -93,18 +112,26 @@ def _histogram(ax: Any, rows: pd.DataFrame, **style: Any) -> None:
 
 
 def main(argv: list[str] | None = None) -> None:
-    """Write paper_tables.csv, paper_roc.png, paper_roc_priors.png and paper_tau.png."""
+    """Write paper_tables.csv, paper_ranking.csv, paper_pooled.csv and three figures."""
     args = common.arguments(common.parser(__doc__, replicates=50), argv)
     nodes, kinds, sizes = (20, ("band",), (10,)) if args.quick else (100, graphs.GRAPHS, graphs.SAMPLES)
     cells = [*product(kinds, sizes, ["none"]), *product(kinds, [10], PRIORS)]
     found = []
-    for seed, cell in product(range(4000, 4000 + args.replicates), cells):
+    for seed, cell in product(range(FIRST_SEED, FIRST_SEED + args.replicates), cells):
         rows = common.cached(
             args.cache, ("paper-tables", *cell, seed), partial(replicate, *cell, nodes, seed)
         )
         found += [dict(zip(KEYS, cell, strict=False)) | each for each in rows]
     rows = pd.DataFrame(found)
     common.write_table(side_by_side(rows), args.out, "paper_tables")
+    ranking = common.mean_and_error(rows, [*KEYS, "schedule"], ["partial_auc"])
+    common.write_table(ranking, args.out, "paper_ranking")
+    profiles = [
+        row
+        for cell in [("band", 10), ("hub", 100)][: 1 if args.quick else None]
+        for row in common.cached(args.cache, ("paper-pooled", *cell), partial(pooled_profile, *cell, nodes))
+    ]
+    common.write_table(pd.DataFrame(profiles), args.out, "paper_pooled")
     plain, rates = rows[rows["prior"] == "none"], ("false positive rate", "true positive rate")
     panels(plain, "samples", _roc, rates, args.out / "paper_roc.png")
     panels(rows[rows["prior"] != "none"], "prior", _roc, rates, args.out / "paper_roc_priors.png")
