@@ -108,7 +108,9 @@ def _roc(ax: Any, rows: pd.DataFrame, **style: Any) -> None:
 
 
 def _histogram(ax: Any, rows: pd.DataFrame, **style: Any) -> None:
-    ax.hist(np.log10(rows["tau_squared"]), np.arange(-10, 0.1, 0.125), histtype="step", **style)
+    values = np.log10(rows["tau_squared"])
+    edges = np.arange(np.floor(16 * values.min()), np.floor(16 * values.max()) + 2) / 16
+    ax.hist(values, edges, histtype="step", **style)
 
 
 def main(argv: list[str] | None = None) -> None:
