@@ -84,7 +84,7 @@ def _errors(selected: np.ndarray, graph: np.ndarray) -> dict[str, float]:
 
 
 def _simulated(kind: str, samples: int, nodes: int, seed: int) -> list[dict[str, Any]]:
-    return assess(*hs.simulate.network(kind, samples, nodes, seed)[:2], rank=kind != "empty")
+    return assess(*hs.simulate.network(kind, samples, nodes, seed)[:2])
 
 
 def _unranked(kind: str, samples: int, nodes: int, seed: int) -> list[dict[str, Any]]:
@@ -130,7 +130,8 @@ def main(argv: list[str] | None = None) -> None:
         # With next to no discoveries their false share is mostly 0 or 1, so its mean needs more replicates.
         scarce = (kind == "empty" or samples == 10) and not args.quick
         seeds = range(2000, 2000 + args.replicates * (5 if scarce else 1))
-        runs = {_simulated: seeds[: args.replicates], _unranked: seeds[args.replicates :]}
+        ranked = 0 if kind == "empty" else args.replicates
+        runs = {_simulated: seeds[:ranked], _unranked: seeds[ranked:]}
         runs[_bdgraph] = seeds[: args.bdgraph * (kind != "empty" and samples == 100)]
         for run, own in runs.items():
             for seed in own:

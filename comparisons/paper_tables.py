@@ -47,7 +47,6 @@ def replicate(kind: str, samples: int, prior: str, nodes: int, seed: int) -> lis
                 "zeros": error[truth == 0].sum(),
                 "signals": error[truth != 0].sum(),
                 "signal_norm": np.abs(truth).sum(),
-                "sweeps": np.mean([each.sweeps for each in fit.posteriors]),
                 "partial_auc": hs.simulate.partial_auc(kappa, simulation.graph),
                 "tau_squared": fit.scales.tau[0] ** 2,
                 "roc": np.interp(RATES, false, true),
