@@ -135,7 +135,7 @@ def build(part: Problem, layout: Plan) -> Block:
         codes = part.codes(slot)
         if isinstance(part, SharedProblem):
             node = part.positions[slot]
-            X, y, codes = part.working, part.working[:, node], np.insert(codes, node, -1)
+            X, y, codes = part.working, part.response(slot), np.insert(codes, node, -1)
         else:
             X, y = part.design(slot)
         if slot == 0 or not shared:

@@ -6,6 +6,7 @@ The root group is the result's main table, for any netCDF reader. The group ``st
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -16,6 +17,7 @@ import pandas as pd
 
 from hs_ppl import __version__, priors
 from hs_ppl.errors import InputError
+from hs_ppl.io import migrations, records
 from hs_ppl.io.decoding import FilePath
 from hs_ppl.problem import Problem
 from hs_ppl.problem.shared import SharedProblem
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
     from hs_ppl.result import Result
 
 FORMAT = "hs-ppl fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _WRITE_BYTES = 2**24
 """Arrays are joined for writing up to this size, so that saving does not double the memory in use."""
@@ -58,6 +60,7 @@ _SHARED_ARGUMENTS = (
     "covariate_names",
     "intercept",
     "standardize",
+    "scale_responses",
 )
 
 
@@ -78,16 +81,22 @@ def _shared_apart(problem: SharedProblem) -> list[Any]:
     return [{name: getattr(problem, name) for name in _SHARED_ARGUMENTS}, np.array(problem.positions)]
 
 
-def _shared(parts: list[Any]) -> Problem:
+def _shared(version: int, parts: list[Any]) -> Problem:
     arguments, positions = parts
+    arguments = migrations.upgrade_fields(version, "shared problem", arguments)
     return SharedProblem(**arguments).subset(positions.tolist())
 
 
-_CODECS = {
-    "shared problem": Codec(SharedProblem, _shared_apart, _shared),
-    "problem": Codec(Problem, _problem_apart, _problem),
-    "prior": Codec(priors.Prior, priors.describe, priors.restore),
-}
+def _record(version: int, tag: str, fields: dict[str, Any]) -> Any:
+    return records.class_of(tag)(**migrations.upgrade_fields(version, tag, fields))
+
+
+def _codecs(version: int) -> dict[str, Codec]:
+    return {
+        "shared problem": Codec(SharedProblem, _shared_apart, partial(_shared, version)),
+        "problem": Codec(Problem, _problem_apart, _problem),
+        "prior": Codec(priors.Prior, priors.describe, priors.restore),
+    }
 
 
 def save(
@@ -103,10 +112,10 @@ def save(
     readers, by default the summary.
     """
     extras = {"kind": "fit", **(extras or {})}
-    packer = Packer(_CODECS)
+    packer = Packer(_codecs(FORMAT_VERSION), records.tag_of)
     packer.pack([result, extras])
     manifest = json.dumps({"objects": packer.objects, "names": list(packer.names)}, separators=(",", ":"))
-    with atomic(path) as partial, h5netcdf.File(partial, "w") as file:
+    with atomic(path) as unfinished, h5netcdf.File(unfinished, "w") as file:
         file.attrs.update(
             format=FORMAT, format_version=FORMAT_VERSION, hs_ppl_version=__version__, kind=extras["kind"]
         )
@@ -174,7 +183,9 @@ def load(path: FilePath) -> tuple["Result", dict[str, Any]]:
             arrays = {name: data[...] for name, data in file["state"].items() if not name.endswith("_size")}
         manifest = json.loads(arrays.pop("manifest").tobytes())
         arrays = {dtype: array.astype(dtype, copy=False) for dtype, array in arrays.items()}
-        result, extras = unpack(manifest["objects"], manifest["names"], arrays, _CODECS)
+        objects = migrations.upgrade_objects(found, manifest["objects"])
+        result, extras = unpack(objects, manifest["names"], arrays, _codecs(found), partial(_record, found))
+        extras = migrations.upgrade_extras(found, result, extras)
     except InputError:
         raise
     except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, ImportError) as error:

@@ -119,7 +119,8 @@ def prepare(data: Data, intercept: bool, standardize: bool) -> Regression:
         raise InputError(f"Every predictor of '{data.name}' is constant or explained by the covariates.")
 
     x_scale = np.where(varies & standardize, spread / np.sqrt(samples), 1.0)
-    y_scale = float(lengths(y)[0] / np.sqrt(samples)) if standardize else 1.0
+    # The noise prior is stated for a response of unit variance, except in the paper's own model.
+    y_scale = float(lengths(y)[0] / np.sqrt(samples)) if standardize or intercept else 1.0
     X /= x_scale
     leader, sign = _find_identical(X, varies, data.groups)
     source = np.unique(leader[varies])

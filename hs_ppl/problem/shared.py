@@ -23,6 +23,9 @@ class SharedProblem(Problem):
         in regression i. By default there is one group.
     covariates, covariate_names
         Unshrunk columns of every regression.
+    scale_responses
+        Whether each response is divided by its sd, so that the noise prior suits its unit. By default it
+        is, unless ``intercept`` and ``standardize`` are both off.
 
     Attributes
     ----------
@@ -43,6 +46,7 @@ class SharedProblem(Problem):
         covariate_names: Sequence[str] = (),
         intercept: bool = True,
         standardize: bool = True,
+        scale_responses: bool | None = None,
     ) -> None:
         samples, count = matrix.shape
         self.matrix, self.names, self.groups = matrix, tuple(names), tuple(groups)
@@ -50,6 +54,7 @@ class SharedProblem(Problem):
         self.covariates = np.zeros((samples, 0)) if covariates is None else covariates
         self.covariate_names = tuple(covariate_names)
         self.intercept, self.standardize = intercept, standardize
+        self.scale_responses = intercept or standardize if scale_responses is None else scale_responses
         self.source, self.skipped, self.positions = (), {}, list(range(count))
 
         require_rows(self.names[0], samples, int(intercept))
@@ -62,7 +67,8 @@ class SharedProblem(Problem):
                 "Remove them."
             )
         scale = spread / np.sqrt(samples) if standardize else np.ones(count)
-        self.working = working / scale
+        y_scale = spread / np.sqrt(samples) if self.scale_responses else scale
+        self.working, self._response_factor = working / scale, scale / y_scale
         energy = np.einsum("ij,ij->j", self.working, self.working)
         redundant = tuple(name for k, name in enumerate(self.covariate_names) if k not in projection.kept)
         order, labels = np.arange(count - 1), np.array(self.groups, dtype=object)
@@ -73,10 +79,10 @@ class SharedProblem(Problem):
                 labels=tuple(labels[np.delete(self.classes[node], node)]),
                 rows=len(working),
                 column=order,
-                weight=scale[node] / np.delete(scale, node),
+                weight=y_scale[node] / np.delete(scale, node),
                 source=order,
                 x_scale=np.delete(scale, node),
-                y_scale=float(scale[node]),
+                y_scale=float(y_scale[node]),
                 energy=np.delete(energy, node),
                 redundant=redundant,
             )
@@ -85,12 +91,11 @@ class SharedProblem(Problem):
 
     def data(self, index: int) -> Data:
         """A regression in the user's units."""
-        regression = self.regressions[index]
-        X, y = _split(self.matrix, self.positions[index])
+        regression, node = self.regressions[index], self.positions[index]
         return Data(
             regression.name,
-            X,
-            y,
+            np.delete(self.matrix, node, axis=1),
+            self.matrix[:, node],
             regression.predictors,
             regression.labels,
             self.covariates,
@@ -99,13 +104,13 @@ class SharedProblem(Problem):
 
     def design(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """A regression's working X and y."""
-        return _split(self.working, self.positions[index])
+        return np.delete(self.working, self.positions[index], axis=1), self.response(index)
+
+    def response(self, index: int) -> np.ndarray:
+        """A regression's working y."""
+        return self.working[:, self.positions[index]] * self._response_factor[self.positions[index]]
 
     def codes(self, index: int) -> np.ndarray:
         """For each working column of a regression, the position of its group in `groups`."""
         node = self.positions[index]
         return np.delete(self.classes[node], node).astype(np.int32)
-
-
-def _split(matrix: np.ndarray, node: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.delete(matrix, node, axis=1), matrix[:, node]

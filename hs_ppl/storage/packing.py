@@ -24,6 +24,18 @@ class Codec(NamedTuple):
     rebuild: Callable[[Any], Any]
 
 
+def _path_of(kind: type) -> str:
+    return f"{kind.__module__}.{kind.__name__}"
+
+
+def _from_path(path: str, entries: dict[str, Any]) -> Any:
+    module, _, name = path.rpartition(".")
+    kind = getattr(import_module(module), name) if _is_own(module) else None
+    if kind is None or not _is_record(kind):
+        raise ValueError(f"{path} is not one of the package's records")
+    return kind(**entries)
+
+
 def _column_apart(values: pd.Series | pd.Index) -> dict[str, Any]:
     numeric = isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf"
     cells = values.to_numpy() if numeric else values.tolist()
@@ -74,7 +86,8 @@ class Packer:
     """Turns values into JSON's types, setting their arrays and names aside.
 
     It takes numbers, text, arrays, containers, pandas tables, the package's own dataclasses and named
-    tuples, and whatever ``codecs`` describes. An object that occurs twice is stored once.
+    tuples, and whatever ``codecs`` describes. An object that occurs twice is stored once. ``tag_of`` names a
+    record's class: by default with its import path, which serves only the version of the code that wrote it.
 
     Attributes
     ----------
@@ -86,11 +99,11 @@ class Packer:
         The packed objects, which refer to earlier ones by position.
     """
 
-    def __init__(self, codecs: Mapping[str, Codec]) -> None:
+    def __init__(self, codecs: Mapping[str, Codec], tag_of: Callable[[type], str] = _path_of) -> None:
         self.arrays: dict[str, list[np.ndarray]] = defaultdict(list)
         self.names: dict[str, int] = {}
         self.objects: list[list[Any]] = []
-        self._codecs = {**_PANDAS, **codecs}
+        self._codecs, self._tag_of = {**_PANDAS, **codecs}, tag_of
         self._filled: dict[str, int] = defaultdict(int)
         # Holding each object keeps its id from being reused.
         self._seen: dict[int, tuple[Any, int]] = {}
@@ -132,7 +145,7 @@ class Packer:
                 else value._fields
             )
             entries = {key: self.pack(getattr(value, key)) for key in keys}
-            return ["record", [kind.__module__, kind.__name__, entries]]
+            return ["record", [self._tag_of(kind), entries]]
         if isinstance(value, Mapping):
             return ["dict", [[self.pack(key), self.pack(entry)] for key, entry in value.items()]]
         if isinstance(value, list | tuple | range):
@@ -153,9 +166,16 @@ class Packer:
 
 
 def unpack(
-    objects: list[list[Any]], names: list[str], arrays: Mapping[str, np.ndarray], codecs: Mapping[str, Codec]
+    objects: list[list[Any]],
+    names: list[str],
+    arrays: Mapping[str, np.ndarray],
+    codecs: Mapping[str, Codec],
+    build: Callable[[str, dict[str, Any]], Any] = _from_path,
 ) -> Any:
-    """Rebuild the last object that a `Packer` packed, given its arrays joined end to end."""
+    """Rebuild the last object that a `Packer` packed, given its arrays joined end to end.
+
+    ``build`` makes a record from its tag and its fields.
+    """
     built: list[Any] = []
     name_at = np.array(names, dtype=object)
 
@@ -167,11 +187,8 @@ def unpack(
         return arrays[dtype][start : start + math.prod(shape)].reshape(shape)
 
     def record(parts: list[Any]) -> Any:
-        module, name, entries = parts
-        kind = getattr(import_module(module), name) if _is_own(module) else None
-        if kind is None or not _is_record(kind):
-            raise ValueError(f"{module}.{name} is not one of the package's records")
-        return kind(**{key: value(entry) for key, entry in entries.items()})
+        tag, entries = parts
+        return build(tag, {key: value(entry) for key, entry in entries.items()})
 
     builders: dict[str, Callable[[Any], Any]] = {
         "float": float,

@@ -62,7 +62,7 @@ def test_categories_keep_their_order():
     pd.testing.assert_series_equal(round_trip(column), column)
 
 
-@pytest.mark.parametrize("target", [("fractions", "Fraction"), ("hs_ppl.errors", "listing")])
+@pytest.mark.parametrize("target", ["fractions.Fraction", "hs_ppl.errors.listing"])
 def test_only_the_packages_records_are_built(target):
     with pytest.raises(ValueError, match="not one of the package's records"):
-        unpack([["record", [*target, {}]]], [], {}, {})
+        unpack([["record", [target, {}]]], [], {}, {})
