@@ -39,12 +39,27 @@ def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
     raise InputError(f"Unknown {what} {value!r}; choose from {listing(choices, 12)}.{hint}")
 
 
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+def is_out_of_memory(error: BaseException) -> bool:
+    """Whether an error, or its cause, is one of the forms in which libraries report a lack of memory."""
+    signs = (
+        "failed to map segment", "cannot allocate memory", "can't start new thread", "bad_alloc",
+        "out of memory", "resource_exhausted",
+    )  # fmt: skip
+    if isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs):
+        return True
+    cause = error.__cause__ or error.__context__
+    return cause is not None and is_out_of_memory(cause)
+
+
+def import_extra(module: str, extra: str, purpose: str, otherwise: str = "") -> ModuleType:
+    """Import an optional dependency, or say how to install it, and ``otherwise`` how to do without."""
     try:
         return import_module(module)
     except ImportError as error:
+        if is_out_of_memory(error):
+            raise
         raise InputError(
             f"{purpose} needs the package '{module}', which comes with the '{extra}' extra. "
             f'Install it from the hs_ppl source folder with: pip install ".[{extra}]"'
+            + (f". {otherwise}" if otherwise else "")
         ) from error

@@ -5,7 +5,6 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import chain, islice
 from statistics import median_high
 from typing import Any, NamedTuple
@@ -13,9 +12,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hs_ppl.errors import DataWarning, InputError, listing
-from hs_ppl.io.decoding import FilePath, is_workbook, read_lines, workbook_rows
+from hs_ppl.io.decoding import FilePath, read_lines
 from hs_ppl.io.numbers import is_missing, is_number
 from hs_ppl.io.output import FORMULA_STARTS
+from hs_ppl.io.workbooks import is_workbook, workbook_rows
 from hs_ppl.problem.matrices import repeated
 
 LOOK_AHEAD = 60
@@ -29,6 +29,8 @@ ID_HEADING = re.compile(
 """Headings of a column of ids, the empty one included."""
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_SAMPLE_CHARACTERS = 2**22
+_GEO_NOTE = re.compile(r'"?!(series|sample)_', re.IGNORECASE)
 _ONE_FIELD = "\0"
 _END = "\uffff"
 
@@ -88,10 +90,14 @@ def clean(cell: str) -> str:
 
 def split(path: FilePath, header: bool | None) -> Layout:
     """Find the table in a file: below any comments and title, and without blank rows and margins."""
-    rows, separator = _filled_rows(path)
+    return find_table(*filled_rows(path), header, path)
+
+
+def find_table(rows: Iterator[Row], separator: str, header: bool | None, path: FilePath) -> Layout:
+    """`split`, from the file's `filled_rows`."""
     top = [Row(line, [clean(cell) for cell in cells]) for line, cells in islice(rows, LOOK_AHEAD)]
     comment = None
-    while top and _is_comment(top[0]):
+    while top and is_comment(top[0]) and not _is_measured(top[0], top[-1]):
         comment = top.pop(0)
         top += [Row(line, [clean(cell) for cell in cells]) for line, cells in islice(rows, 1)]
     if not top:
@@ -101,15 +107,15 @@ def split(path: FilePath, header: bool | None) -> Layout:
     top = _below_title(top, path)
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in top)
     if header is None:
-        header = _is_header(top[0].cells[margin:], [row.cells[margin:] for row in top[1:]])
+        header = is_header(top[0].cells[margin:], [row.cells[margin:] for row in top[1:]])
     body = top[1:] if header else top
     if not body:
         raise InputError(f"{path} has a header (line {top[0].line}) but no rows of data.")
-    width = median_high(_extent(row) for row in body)
+    width = median_high(extent(row) for row in body)
     if not header:
-        width = min(max(_extent(row) for row in body), median_high(len(row.cells) for row in body))
+        width = min(max(extent(row) for row in body), median_high(len(row.cells) for row in body))
         return Layout(None, _checked(chain(body, rows), margin, width, path), separator)
-    names = top[0].cells[: _extent(top[0])]
+    names = top[0].cells[: extent(top[0])]
     if len(names) == width - 1 and len(top[0].cells) < median_high(len(row.cells) for row in body):
         names.insert(margin, "")  # R's write.table gives the row names no heading.
     if twice := repeated(name for name in names if name):
@@ -120,21 +126,24 @@ def split(path: FilePath, header: bool | None) -> Layout:
     return Layout(names[margin:], _checked(chain(body, rows), margin, len(names), path), separator)
 
 
-def _filled_rows(path: FilePath) -> tuple[Iterator[Row], str]:
+def filled_rows(path: FilePath) -> tuple[Iterator[Row], str]:
+    """The rows of a file that are not blank, and its separator."""
     if is_workbook(path):
         rows: Iterable[Row] = (Row(*row) for row in enumerate(workbook_rows(path), 1))
         separator = ""
     else:
         lines, top, sample = read_lines(path), [], []
+        size = 0
         for line in lines:
             top.append(line)
-            if line.strip() and line[0] != "#":
+            if line.strip() and line[0] != "#" and not _GEO_NOTE.match(line):
                 sample.append(line)
-            if len(sample) == LOOK_AHEAD:
+                size += len(line)
+            if len(sample) == LOOK_AHEAD or (size > _SAMPLE_CHARACTERS and len(sample) > 3):
                 break
         if hint := top and re.fullmatch(r'"?sep=(.)"?\W*', top[0]):
             top[0] = ""
-        separator = hint[1] if hint else _separator(sample)
+        separator = hint[1] if hint else _separator(sample or top[-LOOK_AHEAD:])
         rows = _parsed(chain(top, lines), separator, path)
     return (row for row in rows if any(map(str.strip, row.cells))), separator
 
@@ -148,7 +157,7 @@ def _reader(lines: Iterable[str], separator: str) -> Any:
 def _parsed(lines: Iterable[str], separator: str, path: FilePath) -> Iterator[Row]:
     # The added last line is a row of its own, unless an open quotation swallows it.
     reader, start = _reader(chain(lines, [_END]), separator), 1
-    with suppress(csv.Error):
+    try:
         for cells in reader:
             if cells == [_END]:
                 return
@@ -156,6 +165,12 @@ def _parsed(lines: Iterable[str], separator: str, path: FilePath) -> Iterator[Ro
                 break
             yield Row(start, cells)
             start = reader.line_num + 1
+    except csv.Error as error:
+        if reader.line_num == start:
+            raise InputError(
+                f"{path}, line {start} has a cell longer than the limit of {csv.field_size_limit():,} "
+                "characters. Look for missing separators, or a quotation mark that is never closed."
+            ) from error
     raise InputError(f"{path}, line {start}: a quotation mark is never closed. Close or remove it.")
 
 
@@ -188,13 +203,32 @@ def _one_column_with_commas(sample: list[str]) -> bool:
     return not numbered and all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?|NA", line) for line in body)
 
 
-def _extent(row: Row) -> int:
+def extent(row: Row) -> int:
     """The number of cells up to the last that is filled."""
     return next(i for i in range(len(row.cells), 0, -1) if row.cells[i - 1].strip())
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
+    """Whether a row starts as a comment does."""
     return row.cells[0].startswith("#")
+
+
+def _is_measured(row: Row, other: Row) -> bool:
+    """Whether a first row such as ``#7,0.5,1.5`` is data: no header is mostly fractions."""
+    fractions = sum(is_number(cell) and not cell.isdigit() for cell in row.cells[1:])
+    attached = re.fullmatch(r"#[^#\s]+", row.cells[0])
+    return bool(attached) and len(row.cells) == len(other.cells) and 2 * fractions >= len(row.cells) - 1 > 0
+
+
+def _is_remark(row: Row, width: int) -> bool:
+    """Whether a row below the header is a comment, and not that of an id such as ``#7``."""
+    if not is_comment(row) or extent(row) == width:
+        return False
+    numbers = sum(is_number(cell.strip()) for cell in row.cells[1:])
+    attached = re.fullmatch(r"#[^#\s]+", row.cells[0].strip())
+    if len(row.cells) == width:
+        return not (attached or numbers)
+    return not (attached and 2 * numbers >= len(row.cells))
 
 
 def _has_number(row: Row) -> bool:
@@ -208,24 +242,27 @@ def _commented_header(comment: Row, top: list[Row]) -> Row | None:
         [first, *comment.cells[1:]] if first or len(comment.cells) == len(top[0].cells) else comment.cells[1:]
     )
     attached = re.match(r"#[^#\s]", comment.cells[0])
-    if any(cells) and _extent(Row(0, cells)) == _extent(top[0]) and (attached or _has_number(top[0])):
+    if any(cells) and extent(Row(0, cells)) == extent(top[0]) and (attached or _has_number(top[0])):
         return Row(comment.line, cells)
     return None
 
 
 def _below_title(top: list[Row], path: FilePath) -> list[Row]:
     """Skip leading rows that are too short to be the header."""
-    width = median_high(_extent(row) for row in top[len(top) // 2 :])
+    width = median_high(extent(row) for row in top[len(top) // 2 :])
     start = 0
     while start + 2 < len(top):
         row, below = top[start : start + 2]
         above_header = bool(row.cells[0]) and not _has_number(below) and not all(map(is_missing, below.cells))
         lone = width == 1 and above_header and below.line > row.line + 1
-        short = _extent(row) < width - 1 or (
-            _extent(row) < width and above_header and _extent(below) >= width
-        )
-        if not (lone or short) or is_number(row.cells[_extent(row) - 1]):
+        short = extent(row) < width - 1 or (extent(row) < width and above_header and extent(below) >= width)
+        if not (lone or short) or is_number(row.cells[extent(row) - 1]):
             break
+        if (count := extent(row)) >= max(4, width / 2) and is_number(below.cells[extent(below) - 1]):
+            raise InputError(
+                f"{path}, line {row.line} has {count} names for the {width} columns below it. "
+                f"Add the {width - count} that it lacks; if it is a title, start it with '#'."
+            )
         start += 1
     if start:
         titles = listing((" ".join(row.cells).strip()[:60] for row in top[:start]), 3)
@@ -234,7 +271,7 @@ def _below_title(top: list[Row], path: FilePath) -> list[Row]:
     return top[start:]
 
 
-def _is_header(first: list[str], body: list[list[str]]) -> bool:
+def is_header(first: list[str], body: list[list[str]]) -> bool:
     """Whether the first row holds names. Names may be numbers: Entrez ids, or pandas' 0, 1, 2, ..."""
     values = [cell for cell in first[1:] or first if not is_missing(cell)]
     if not body or (not values and not is_number(first[0]) and not is_missing(first[0])):
@@ -258,10 +295,10 @@ def _is_header(first: list[str], body: list[list[str]]) -> bool:
 
 def _checked(rows: Iterable[Row], margin: int, width: int, path: FilePath) -> Iterator[Row]:
     for row in rows:
-        if _is_comment(row) and _extent(row) != width:
+        if _is_remark(row, width):
             continue
         if len(row.cells) < width or any(map(str.strip, row.cells[:margin] + row.cells[width:])):
-            found = len(row.cells) if len(row.cells) < width else _extent(row)
+            found = len(row.cells) if len(row.cells) < width else extent(row)
             raise InputError(
                 f"{path}, line {row.line} has {found} fields where the table has {width}. Look for a missing "
                 "name or value, a separator inside an unquoted name or number, or a file cut short."

@@ -9,7 +9,9 @@ import pandas as pd
 
 from hs_ppl.errors import DataWarning, InputError
 from hs_ppl.io.cells import read_cells, split
-from hs_ppl.io.decoding import FilePath
+from hs_ppl.io.decoding import FilePath, suffix
+from hs_ppl.io.formats.gmt import read_gmt
+from hs_ppl.io.formats.sif import read_sif
 from hs_ppl.io.numbers import is_missing, is_number
 from hs_ppl.io.tables import read_table
 from hs_ppl.storage.atomic import atomic
@@ -30,6 +32,19 @@ def read_network(path: FilePath, genes: Collection[str]) -> pd.DataFrame:
 
     The names of the genes tell the two apart, and tell a header from a first edge.
     """
+    if suffix(path) == ".gmt":
+        return read_gmt(path, genes)
+    if suffix(path) == ".sif" and (edges := read_sif(path, genes)) is not None:
+        return edges
+    try:
+        return _from_table(path, genes)
+    except InputError as error:
+        if "fields where the table has" not in str(error):
+            raise
+        raise InputError(f"{error} The name of a SIF or GMT file must end in .sif or .gmt.") from error
+
+
+def _from_table(path: FilePath, genes: Collection[str]) -> pd.DataFrame:
     try:
         header = split(path, header=True).header or []
     except InputError:  # A first row that is data may repeat a cell, or be the only row.

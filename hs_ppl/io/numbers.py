@@ -9,7 +9,8 @@ import pandas as pd
 from hs_ppl.errors import InputError
 from hs_ppl.io.decoding import FilePath
 
-MISSING_MARKS = frozenset({"", "na", "n/a", "nan", "<na>", "#n/a", "null", "."})
+_CBIOPORTAL_MARKS = {"[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "[discrepancy]"}
+MISSING_MARKS = frozenset({"", "na", "n/a", "nan", "<na>", "#n/a", "null", ".", *_CBIOPORTAL_MARKS})
 _TRUTH = {"true": 1.0, "false": 0.0}
 _SIGNS = str.maketrans({"\u2212": "-", "\u00a0": None, "\u202f": None})
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,\u00a0\u202f]*([eE][-+\u2212]?\d+)?")

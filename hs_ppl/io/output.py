@@ -16,9 +16,9 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_text(text: str, path: str | os.PathLike[str]) -> None:
-    """Write UTF-8 text atomically."""
+    """Write UTF-8 text atomically. The bytes of a file's name that are not UTF-8 are escaped."""
     with atomic(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="")
+        partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
 
 
 def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], path: str | os.PathLike[str]) -> None:

@@ -19,6 +19,7 @@ from hs_ppl import __version__, priors
 from hs_ppl.errors import InputError
 from hs_ppl.io import migrations, records
 from hs_ppl.io.decoding import FilePath
+from hs_ppl.io.hdf5 import datasets, declared_bytes, require_room
 from hs_ppl.problem import Problem
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.storage.atomic import atomic
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 FORMAT = "hs-ppl fit"
 FORMAT_VERSION = 2
 
+_MOST_COMPRESSION = 1032
+"""No data shrink by more than this under gzip."""
 _WRITE_BYTES = 2**24
 """Arrays are joined for writing up to this size, so that saving does not double the memory in use."""
 
@@ -180,7 +183,7 @@ def load(path: FilePath) -> tuple["Result", dict[str, Any]]:
                     f"{path} has format version {found}, from hs-ppl {_text(file.attrs['hs_ppl_version'])}; "
                     f"hs-ppl {__version__} reads up to version {FORMAT_VERSION}. Upgrade hs-ppl."
                 )
-            arrays = {name: data[...] for name, data in file["state"].items() if not name.endswith("_size")}
+            arrays = _state(file, location)
         manifest = json.loads(arrays.pop("manifest").tobytes())
         arrays = {dtype: array.astype(dtype, copy=False) for dtype, array in arrays.items()}
         objects = migrations.upgrade_objects(found, manifest["objects"])
@@ -188,9 +191,39 @@ def load(path: FilePath) -> tuple["Result", dict[str, Any]]:
         extras = migrations.upgrade_extras(found, result, extras)
     except InputError:
         raise
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError, ImportError) as error:
+    except MemoryError as error:
+        raise InputError(
+            f"{path} needs more than the memory that is available. Open it where there is more."
+        ) from error
+    except (
+        OSError,
+        RuntimeError,
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        ImportError,
+        OverflowError,
+    ) as error:
         raise InputError(f"{path} is damaged or cut short ({error}). Copy it again, or fit again.") from error
     return result, extras
+
+
+def _state(file: h5py.File, path: Path) -> dict[str, np.ndarray]:
+    """The arrays of the group ``state``, read only once their sizes are known to be possible."""
+    found = {array.name: array for array in datasets(file, path)}
+    state = {name: found[f"/state/{name}"] for name in file["state"] if not name.endswith("_size")}
+    for name, array in state.items():
+        if array.dtype.kind not in "biuf" or (name != "manifest" and np.dtype(name).kind not in "biuf"):
+            raise ValueError(f"'{name}' is not an array of numbers")
+    size = sum(map(declared_bytes, state.values()))
+    if size > (limit := _MOST_COMPRESSION * path.stat().st_size):
+        raise InputError(
+            f"{path} declares arrays of {size:,} bytes, and the limit for a file of its size is {limit:,}. "
+            "It is damaged: copy it again, or fit again."
+        )
+    require_room(size, path, "Open it where there is more.")
+    return {name: array[...] for name, array in state.items()}
 
 
 def _text(attribute: Any) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hs_ppl.errors import DataWarning, InputError, listing, require_choice
 from hs_ppl.problem.matrices import Matrix, called, is_default, labels, repeated, require_finite
+from hs_ppl.problem.suspects import refuse_unused_ids
 
 MISSING = ("error", "drop", "impute")
 
@@ -35,6 +36,7 @@ def align(*matrices: Matrix) -> list[Matrix]:
     Tables with ids are joined by them. A table without ids is paired by position, which is refused
     where the order is in doubt. Unmatched, repeated and reordered samples are reported.
     """
+    refuse_unused_ids(matrices)
     named = [matrix for matrix in matrices if matrix.samples is not None]
     ids = [matrix.samples or () for matrix in named]
     if all(samples == ids[0] for samples in ids):

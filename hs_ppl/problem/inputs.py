@@ -10,7 +10,9 @@ import pandas as pd
 from hs_ppl.errors import DataWarning, InputError, listing
 from hs_ppl.problem.alignment import align, complete, drop_incomplete, samples_in_rows
 from hs_ppl.problem.data import Data
-from hs_ppl.problem.matrices import Matrix, as_matrix, is_default, labels, repeated, sample_ids
+from hs_ppl.problem.matrices import Matrix, as_frame, is_default, labels, repeated, sample_ids
+from hs_ppl.problem.screening import screened
+from hs_ppl.problem.spelling import question_spelling
 
 ONE_GROUP = "all"
 
@@ -56,7 +58,7 @@ def _holds(collection: Any, dimensions: int) -> bool:
     first = next((entry for entry in entries if entry is not None), None)
     if isinstance(first, list | tuple | Mapping):
         return dimensions == 1 or _holds(first, dimensions - 1)
-    return getattr(first, "ndim", 0) >= dimensions
+    return len(getattr(first, "shape", ())) >= dimensions
 
 
 def _many(X: Any, y: Any, groups: Any, covariates: Any, missing: str) -> list[Data]:
@@ -113,15 +115,16 @@ def _on_one_table(
 ) -> list[Data]:
     """A regression for each column of ``y``; just one if it is the named entry of a list."""
     of = "" if name is None else f" of '{name}'"
+    X, y, aloud = as_frame(X), as_frame(y), name is None
     X = samples_in_rows(X, sample_ids(y), f"X{of}")
     y = samples_in_rows(y, sample_ids(X), f"y{of}")
-    tables = [as_matrix(X, f"X{of}"), _responses(y, f"y{of}", name)]
+    tables = [screened(X, f"X{of}", "predictor", aloud=aloud), _responses(y, f"y{of}", name)]
     for table in tables:
         if not table.values.size:
             raise InputError(f"{table.what} is empty: its shape is {table.values.shape}.")
     if covariates is not None:
         covariates = samples_in_rows(covariates, sample_ids(X) or sample_ids(y), f"covariates{of}")
-        tables.append(as_matrix(covariates, f"covariates{of}", prefix="covariate", categories=True))
+        tables.append(screened(covariates, f"covariates{of}", "covariate", "covariate", True, aloud))
     predictors, responses, *unshrunk = align(*tables)
     group_labels = _group_labels(groups, predictors, f"groups{of}")
     if unshrunk and (both := sorted(set(predictors.columns) & set(unshrunk[0].columns))):
@@ -160,7 +163,7 @@ def _on_one_table(
 
 
 def _responses(y: Any, what: str, name: str | None) -> Matrix:
-    responses = as_matrix(y, what, prefix="y")
+    responses = screened(y, what, "response", prefix="y", aloud=name is None)
     if len(responses.columns) == 1:
         unnamed = responses.columns == ("y0",)
         return responses._replace(columns=(name or ("y" if unnamed else responses.columns[0]),))
@@ -208,4 +211,5 @@ def _group_labels(groups: Any, predictors: Matrix, what: str) -> tuple[str, ...]
         raise InputError(
             f"{what} has no label for the predictors {listing(np.array(names)[absent])}. Add them."
         )
-    return labels(values)
+    question_spelling(found := labels(values), what)
+    return found

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.problem.spelling import question_spelling
 
 
 class Matrix(NamedTuple):
@@ -68,6 +69,18 @@ def sample_ids(table: Any) -> tuple[str, ...] | None:
     return None
 
 
+def as_frame(table: Any) -> Any:
+    """An AnnData object's ``X`` as a DataFrame of observations by variables; anything else as it is."""
+    if not (hasattr(table, "obs_names") and hasattr(table, "to_df")):
+        return table
+    if table.X is None:
+        raise InputError(
+            f"The AnnData object has no X. Give one of its layers ({listing(table.layers)}), "
+            "as from to_df(layer=...)."
+        )
+    return table.to_memory().to_df() if table.isbacked else table.to_df()
+
+
 def called(table: Any, what: str) -> str:
     """What messages call a table: its file, if it was read from one."""
     return table.attrs.get("file", what) if isinstance(table, pd.DataFrame | pd.Series) else what
@@ -89,13 +102,19 @@ def as_matrix(table: Any, what: str, prefix: str = "x", categories: bool = False
         Whether to code text and categorical columns as 0/1 contrasts instead of refusing them.
     """
     what = called(table, what)
-    table = _tabular(table, what)
+    table = _tabular(as_frame(table), what)
     if isinstance(table, np.ndarray):
         return Matrix(what, table, tuple(f"{prefix}{column}" for column in range(table.shape[1])))
     columns = labels(table.columns.tolist())
     if is_default(table.columns):
         columns = tuple(prefix + column for column in columns)
     if twice := repeated(columns):
+        if lines := table.attrs.get("repeated_ids", {}).get(twice[0]):
+            raise InputError(
+                f"{what} has more than one row for {listing(twice)} ('{twice[0]}' is on lines "
+                f"{', '.join(map(str, lines[:8]))}). Keep one of each, or merge them with merge_rows "
+                "(--merge-rows): 'sum' for counts, 'mean' for probes or logarithms."
+            )
         raise InputError(f"{what} has more than one column named {listing(twice)}. Rename or remove them.")
     samples = sample_ids(table)
     matrix = Matrix(what, np.empty((len(table), 0)), columns, samples, numbered=samples is None)
@@ -169,6 +188,7 @@ def _coded(cells: pd.Series, matrix: Matrix, column: int, categories: bool) -> d
             f"{matrix.what}: column '{name}' holds text or categories ({listing(levels, 3)}), not numbers. "
             "Make it the index if these are sample ids; otherwise remove it or code it as numbers."
         )
+    question_spelling(levels, f"{matrix.what}, column '{name}'")
     if len(levels) > 1:
         outcome = f"was coded as 0/1 contrasts of {listing(levels[1:])} with '{levels[0]}'"
     else:
@@ -195,7 +215,7 @@ def match_columns(table: Any, names: Sequence[str], what: str) -> np.ndarray:
     Named columns are matched by name, and those that the fit does not use are passed over. Unnamed ones
     are taken by position. Categorical covariates are coded as they were for the fit.
     """
-    what = called(table, what)
+    what, table = called(table, what), as_frame(table)
     if isinstance(table, pd.Series) and set(names) <= set(labels(table.index)):
         table = table.to_frame().T
     vector = not isinstance(table, Mapping) and np.ndim(table) == 1

@@ -6,6 +6,7 @@ holds their places. Lists of names are arrays of positions in one list of distin
 
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
@@ -14,6 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+_LONGEST_AXIS = 2**31
 
 
 class Codec(NamedTuple):
@@ -47,8 +50,17 @@ def _index_apart(index: pd.Index) -> list[dict[str, Any]]:
     return [_column_apart(index.get_level_values(level)) for level in range(index.nlevels)]
 
 
+def _narrow(dtype: Any) -> Any:
+    """A stored type without a declared width or shape, so that the cells alone decide an array's size."""
+    if not isinstance(dtype, str):
+        return dtype
+    if re.match(r"[<>|=]?[\d(]|[<>|=]?[Va]\d", dtype) or ("," in dtype and "[" not in dtype):
+        raise ValueError(f"'{dtype}' is not a type of cell")
+    return re.sub(r"^([<>|=]?[US])\d+$", r"\1", dtype)
+
+
 def _column(parts: dict[str, Any]) -> pd.Series:
-    return pd.Series(parts["cells"], dtype=parts["dtype"], name=parts["name"])
+    return pd.Series(parts["cells"], dtype=_narrow(parts["dtype"]), name=parts["name"])
 
 
 def _index(levels: list[dict[str, Any]]) -> pd.Index:
@@ -184,6 +196,10 @@ def unpack(
 
     def array(place: list[Any]) -> np.ndarray:
         dtype, start, shape = place
+        if not all(isinstance(length, int) for length in shape) or max(shape, default=0) > _LONGEST_AXIS:
+            raise ValueError(
+                f"it declares an array of shape {shape}, and the limit is {_LONGEST_AXIS:,} a side"
+            )
         return arrays[dtype][start : start + math.prod(shape)].reshape(shape)
 
     def record(parts: list[Any]) -> Any:
@@ -193,7 +209,7 @@ def unpack(
     builders: dict[str, Callable[[Any], Any]] = {
         "float": float,
         "array": array,
-        "cells": lambda parts: np.array(value(parts[0]), dtype=parts[1]).reshape(parts[2]),
+        "cells": lambda parts: np.array(value(parts[0]), dtype=_narrow(parts[1])).reshape(parts[2]),
         "record": record,
         "dict": lambda pairs: {value(key): value(entry) for key, entry in pairs},
         "list": lambda entries: list(map(value, entries)),

@@ -114,7 +114,7 @@ def test_each_gene_without_a_regression_has_its_reason():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"genes": GENES.assign(chrom="NC_000001.11")}, "chromosomes are '1', and the genes' are 'NC_"),
+        ({"genes": GENES.assign(chrom="NC_037328.1")}, "chromosomes are '1', and the genes' are 'NC_"),
         ({"genes": GENES.assign(gene_id="other")}, "No gene of expression"),
         ({"expression": EXPRESSION.rename(index=str.upper)}, "share no sample id"),
         ({"expression": EXPRESSION.reset_index(drop=True)}, "has no sample ids"),
@@ -158,3 +158,32 @@ def test_the_plink_study_is_read_as_it_is(shared_data):
         dosages = file.read(np.s_[:, np.isin(file.sid, store[0].predictors)], num_threads=1)
     assert (len(store), store[0].covariates.shape) == (95, (358, 53))
     assert_allclose(store[0].X, np.where(np.isnan(dosages), np.nanmean(dosages, axis=0), dosages), atol=1e-4)
+
+
+def test_a_gene_is_placed_on_x_and_not_on_y_or_a_patch():
+    places = [("G", "chrY", 1, 9), ("G", "chrX", 100, 200), ("G", "chrX_KI270880v1_alt", 1, 9)]
+    genes = pd.DataFrame(places, columns=["gene_id", "chrom", "start", "end"])
+    table = genotypes(("rs1", 100, COMMON)).assign(chrom="PAR1")
+    annotation = pd.DataFrame([["23", 99, 100, "open"]])
+    with pytest.warns(DataWarning, match="copy on Y or on a patch"):
+        study, store = study_of(table, EXPRESSION.set_axis(["G"], axis=1), genes, annotation=annotation)
+    assert study.genes["chromosome"].tolist() == ["X"] and store[0].groups == ("open",)
+
+
+def test_plinks_joined_ids_are_matched_by_individual():
+    table = genotypes(("rs1", 100, COMMON)).rename(columns={name: f"fam_1_{name}" for name in SAMPLES})
+    with pytest.warns(DataWarning, match="'fam_1_a' is 'a'"):
+        _, store = study_of(table, EXPRESSION[::-1].T)
+    assert_array_equal(store[0].y, EXPRESSION.iloc[:, 0])
+
+
+@pytest.mark.parametrize("extra", ["", "gid strand "])
+def test_an_expression_bed_gives_the_genes(extra, tmp_path):
+    text = f"#chr start end pid {extra}a b c d e f\nchr1 99 200 G g + 1 3 2 5 4 0\n"
+    (path := tmp_path / "e.bed").write_text(text)
+    table = genotypes(("before", 99, COMMON), ("first", 100, COMMON))
+    for source in (path, pd.read_csv(path, sep=" "))[: 1 + bool(extra)]:
+        _, store = study_of(table, source, genes=None)
+        assert store[0].groups == ("outside", "inside") and store[0].y.tolist() == [1, 3, 2, 5, 4, 0]
+    with pytest.raises(InputError, match="--genes"):
+        study_of(table, genes=None)

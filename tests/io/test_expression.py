@@ -12,6 +12,10 @@ FORMS = [
     FASTQTL,
     FASTQTL.replace("\t", ";").replace("0.5", "0,5"),
     "#chr start end pid gid strand a b c\n1 0 1 G1 . + 0.5 1 2\n1 5 6 G2 . - 3 4 5\n",
+    "#chr start end pid strand a b c\n1 0 1 G1 + 0.5 1 2\n1 5 6 G2 - 3 4 5\n",
+    "#chr start end pid gid a b c\n1 0 1 G1 G1 0.5 1 2\n1 5 6 G2 G2 3 4 5\n",
+    "chr start end gene length a b c\n1 0 1 G1 900 0.5 1 2\n1 5 6 G2 700 3 4 5\n",
+    "gene_id,Length,a,b,c\nG1,900,0.5,1,2\nG2,700,3,4,5\n__no_feature,0,7,7,7\n",
     "gene,a,b,c\nG1,0.5,1,2\nG2,3,4,5\n",
     "sample,G1,G2\na,0.5,3\nb,1,4\nc,2,5\n",
 ]
@@ -33,8 +37,8 @@ def test_every_layout_gives_samples_by_genes(text, as_frame, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("G2", "G1", "repeats the genes 'G1'"),
-        ("G2", ".", "line 3 has no gene id"),
+        ("G2", "G1", "more than one row for 'G1'.*lines 2, 3"),
+        ("G2", ".", "line 3 has no id in column 4"),
         ("\t4\t", "\tlow\t", "line 3, column 'b'"),
         ("\tb\t", "\ta\t", "more than one column is named 'a'"),
     ],

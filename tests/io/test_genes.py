@@ -87,3 +87,18 @@ def test_regions_agree_with_a_search_of_every_interval():
     assert 0 < expected.mean() < 1
     assert np.array_equal(regions.holds("1", positions), expected)
     assert not regions.holds("2", positions).any()
+
+
+def test_gff3_escapes_and_refseq_accessions(tmp_path):
+    lines = [
+        "NC_037328.1 s region 1 9000 . + . ID=r;Name=1;chromosome=1;genome=chromosome",
+        "NC_037328.1 s gene 10 20 . + . ID=gene-A%2CB%3B1;Name=A%20B",
+        "NW_020190.1 s region 1 9000 . + . ID=s;Name=1;chromosome=1;genome=genomic",
+        "NW_020190.1 s gene 10 20 . + . ID=gene-C;gene=c",
+    ]
+    (path := tmp_path / "g.gff").write_text("\n".join(lines).replace(" ", "\t"))
+    assert read_genes(path).iloc[:, :3].to_numpy().tolist() == [
+        ["A,B;1", "A B", "1"],
+        ["C", "c", "NW_020190.1"],
+    ]
+    assert read_genes(path, genotyped={"NC_037328.1"})["chromosome"][0] == "NC_037328.1"

@@ -78,7 +78,7 @@ def test_every_form_gives_the_same_table(saved, form):
         (CLEAN.encode("cp1252"), "Windows-1252"),
         ("Study 7, wave two\n\n" + CLEAN, "starts on line 3"),
         ("Study;;\n" + GERMAN, "'Study'"),
-        (",sample,âge,mass\n0,001,34,1234.5\n1,NA,51,-0.25\n2,1-Mar,29,7\n", "first column was left out"),
+        (",sample,âge,mass\n0,001,34,1234.5\n1,NA,51,-0.25\n2,1-Mar,29,7\n", "set aside.*'the first column'"),
     ],
 )
 def test_what_is_assumed_or_skipped_is_said(saved, content, said):

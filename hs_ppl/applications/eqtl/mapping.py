@@ -1,5 +1,6 @@
 """`hs_ppl.eqtl`."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from hs_ppl.applications.eqtl.study import Preparation, assemble
 from hs_ppl.applications.notes import noted
 from hs_ppl.errors import require_choice
 from hs_ppl.inference.execution import Execution
+from hs_ppl.io.reading import reading
 from hs_ppl.io.sheets import Source
 from hs_ppl.problem import Problem
 from hs_ppl.result import fit_problem, split_options
@@ -20,9 +22,9 @@ from hs_ppl.selection.rules import RULES, check_rate, select
 
 
 def eqtl(
-    genotypes: Source,
+    genotypes: Source | Sequence[Source],
     expression: Source,
-    genes: Source,
+    genes: Source | None = None,
     covariates: Source | None = None,
     *,
     annotation: Source | None = None,
@@ -36,6 +38,10 @@ def eqtl(
     level: float = 0.95,
     method: str = "vb",
     scale: str = "gamma",
+    encoding: str | None = None,
+    missing_codes: float | Iterable[float] | None = None,
+    id_column: str | None = None,
+    merge_rows: str | None = None,
     **options: Any,
 ) -> Eqtl:
     """Map cis-eQTL: regress each gene on nearby SNPs, shrinking those inside and outside it apart.
@@ -43,12 +49,13 @@ def eqtl(
     Parameters
     ----------
     genotypes
-        VCF, BCF, PLINK 1, or a table of dosages. Every table may be a file or a DataFrame, and is joined to
-        the others by sample id.
+        VCF, BCF, PLINK 1 or 2, or a table of dosages; or a list or pattern of them, as by chromosome. Every
+        table may be a file or a DataFrame, and is joined to the others by sample id.
     expression
-        A FastQTL, tensorQTL or QTLtools BED, or a table with genes in rows or in columns.
+        A FastQTL, tensorQTL or QTLtools BED, AnnData, or a table with genes in rows or in columns.
     genes
-        Their bounds: a table with gene_id, chrom, start and end; a BED; or a GTF or GFF3.
+        Their bounds: a table with gene_id, chrom, start and end; a BED; or a GTF or GFF3. By default, the
+        positions in the expression BED.
     covariates
         Unshrunk, in rows or in columns.
     annotation
@@ -71,6 +78,8 @@ def eqtl(
         The false discovery rate among the genes said to have an eQTL.
     level
         The probability that a credible set holds the SNP that carries its signal.
+    encoding, missing_codes, id_column, merge_rows
+        For the files, as in `hs_ppl.read_table`.
     method, scale, **options
         As in `hs_ppl.fit`, which also describes prior, seed, workers, checkpoint and the rest.
 
@@ -84,7 +93,7 @@ def eqtl(
     preparation = Preparation(window, maf, coding, transform, missing)
     standardize = options.pop("standardize", True)
     settings, execution = split_options(method=method, scale=scale, **options)
-    with noted() as notes:
+    with noted() as notes, reading(encoding, missing_codes, id_column, merge_rows):
         study, store = assemble(
             genotypes, expression, genes, covariates, annotation, preparation, execution.progress
         )

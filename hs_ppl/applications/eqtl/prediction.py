@@ -27,6 +27,7 @@ def predict(
     weights = sparse.csr_array((np.concatenate(values), (np.concatenate(rows), genes)), shape=shape)
     lookup = _Lookup(study.variants)
     reader = open_genotypes(genotypes)
+    reader.gene_chromosomes = set(study.genes["chromosome"])
     regions = Regions(study.genes[study.genes["reason"] == ""], int(study.preparation.window))
     total, centre = np.zeros((len(effects), len(reader.samples))), study.variants["centre"].to_numpy()
     for variants, dosages in reader.read(regions, np.arange(len(reader.samples))):

@@ -1,17 +1,14 @@
 """A study on disk, from which any thread or worker reads one gene's regression at a time."""
 
-import shutil
 import sys
-import tempfile
-import weakref
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import InputError
+from hs_ppl.io.temporary import temporary_folder
 from hs_ppl.problem.data import Data
 from hs_ppl.problem.matrices import Matrix
 
@@ -29,8 +26,7 @@ class Store(Sequence):
     """
 
     def __init__(self, covariates: Matrix) -> None:
-        self._folder = Path(tempfile.mkdtemp(prefix="hs-ppl-genotypes-")).absolute()
-        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._folder = temporary_folder(self, "hs-ppl-genotypes-")
         self._samples, self._covariate_names = len(covariates.values), covariates.columns
         self._classes: tuple[str, ...] = ()
         self._count = 0

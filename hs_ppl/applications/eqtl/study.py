@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
@@ -14,19 +15,22 @@ import pandas as pd
 from hs_ppl.applications.eqtl.store import Store
 from hs_ppl.applications.eqtl.variants import CODINGS, classify, distinct_names, prepare
 from hs_ppl.errors import DataWarning, InputError, listing, require_choice
+from hs_ppl.io.chromosomes import is_primary, usual_name
 from hs_ppl.io.expression import read_covariates, read_expression
-from hs_ppl.io.genes import read_annotation, read_genes
+from hs_ppl.io.genes import genes_of_expression, read_annotation, read_genes
 from hs_ppl.io.genome import Regions
 from hs_ppl.io.genotypes import Reader, open_genotypes
 from hs_ppl.io.sheets import Source
 from hs_ppl.problem.alignment import MISSING, align, complete
-from hs_ppl.problem.matrices import Matrix
+from hs_ppl.problem.matrices import Matrix, called
 from hs_ppl.problem.projection import Projection
 from hs_ppl.problem.regression import require_rows
+from hs_ppl.problem.screening import announce, counted
 from hs_ppl.problem.transforms import TRANSFORMS, transformed
 from hs_ppl.progress import progress_bar
 
 _VERSION = re.compile(r"^(ENS[A-Z]*\d+|[NX][MR]_\d+)\.\d+(_\d+)?$")
+_NOT_GENOTYPED = "Its chromosome is not in the genotypes."
 _ROUTINE = (
     "variants in the genes' windows",
     "variants left out: minor allele frequency below maf",
@@ -75,9 +79,9 @@ class Study(NamedTuple):
 
 
 def assemble(
-    genotypes: Source,
+    genotypes: Source | Sequence[Source],
     expression: Source,
-    genes: Source,
+    genes: Source | None,
     covariates: Source | None,
     annotation: Source | None,
     preparation: Preparation,
@@ -85,8 +89,13 @@ def assemble(
 ) -> tuple[Study, Store]:
     """Read and check the small inputs, then make one pass over the genotypes in the genes' windows."""
     reader = open_genotypes(genotypes)
+    announce(f"Read {reader.name}: the genotypes of {counted(reader.samples, 'sample')}.")
     columns, values, unshrunk, counts = _samples(reader, expression, covariates, preparation)
-    table = _bounds(values, read_genes(genes))
+    bounds = genes_of_expression(expression) if genes is None else read_genes(genes, reader.declared)
+    source = expression if genes is None else genes
+    name = source if isinstance(source, str | PathLike) else called(source, "genes")
+    announce(f"Read {name}: the places of {counted(bounds['gene'].tolist(), 'gene')}.")
+    table, reader.gene_chromosomes = _bounds(values, bounds), set(bounds["chromosome"])
     intervals = None if annotation is None else read_annotation(annotation)
     store, window = Store(unshrunk), int(preparation.window)
     regions, parts = Regions(table[table["reason"] == ""], window), []
@@ -106,7 +115,9 @@ def assemble(
     usable = (table["reason"] == "").to_numpy()
     store.index_genes(variants, table[usable], values.values.T[usable])
     counts += reader.counts
-    _warn(table, counts, reader.name)
+    used = f"{counted(variants['snp'].tolist(), 'variant')} in {counts['samples used']:,} samples"
+    announce(f"Read {counts[_ROUTINE[0]]:,} variants near the genes; using {used}.")
+    _warn(table, counts, reader)
     return Study(table, variants.drop(columns="row"), dict(counts), preparation), store
 
 
@@ -114,9 +125,11 @@ def _samples(
     reader: Reader, expression: Source, covariates: Source | None, preparation: Preparation
 ) -> tuple[np.ndarray, Matrix, Matrix, Counter[str]]:
     """The shared samples: their places among the genotypes, their expression and their covariates."""
-    places = Matrix(reader.name, np.arange(len(reader.samples))[:, None], ("place",), reader.samples)
-    tables = [places, read_expression(expression, reader.samples)]
-    tables += [] if covariates is None else [read_covariates(covariates, reader.samples)]
+    known = {name for sample in reader.samples for name in (sample, *_individual_ids(sample))}
+    tables = [read_expression(expression, known)]
+    ids = _as_in_expression(reader, tables[0])
+    tables = [Matrix(reader.name, np.arange(len(ids))[:, None], ("place",), ids), *tables]
+    tables += [] if covariates is None else [read_covariates(covariates, ids)]
     for table in tables:
         if table.samples is None:
             raise InputError(
@@ -131,6 +144,35 @@ def _samples(
     counts["samples used"] = len(places.values)
     require_rows(values.what, len(places.values), Projection(unshrunk.values, intercept=True).rank)
     return places.values[:, 0], transformed(values, preparation.transform), unshrunk, counts
+
+
+def _individual_ids(sample: str) -> list[str]:
+    """What the individual id may be, if this is PLINK's FID_IID. Either part may hold a "_" itself."""
+    return [sample[found.end() :] for found in re.finditer("_", sample)]
+
+
+def _as_in_expression(reader: Reader, expression: Matrix) -> tuple[str, ...]:
+    """The genotypes' sample ids, without their family ids if only then do they match the expression's."""
+    known = set(expression.samples or ())
+    if known.intersection(reader.samples) or not all("_" in sample for sample in reader.samples):
+        return reader.samples
+    ids = tuple(
+        next((name for name in _individual_ids(sample) if name in known), sample) for sample in reader.samples
+    )
+    if changed := [(old, new) for old, new in zip(reader.samples, ids, strict=True) if old != new]:
+        message = (
+            f"{reader.name}: the sample ids were read as PLINK's FID_IID, and matched by IID: "
+            f"'{changed[0][0]}' is '{changed[0][1]}'."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return ids
+
+
+def _one_copy(rows: Sequence[int], chromosomes: np.ndarray) -> Sequence[int]:
+    """Of a gene's places, those that genotypes use: no patches, and X for a pseudo-autosomal gene."""
+    rows = [row for row in rows if is_primary(chromosomes[row])] or rows
+    names = [usual_name(chromosomes[row], plink_numbers=False) for row in rows]
+    return [rows[names.index("X")]] if sorted(names) == ["X", "Y"] else rows
 
 
 def _bounds(expression: Matrix, bounds: pd.DataFrame) -> pd.DataFrame:
@@ -150,6 +192,15 @@ def _bounds(expression: Matrix, bounds: pd.DataFrame) -> pd.DataFrame:
         matches = [
             found if len(found) else rows.get(name, ()) for found, name in zip(matches, asked, strict=True)
         ]
+    several, chromosomes = [len(found) > 1 for found in matches], bounds["chromosome"].to_numpy(object)
+    matches = [_one_copy(found, chromosomes) if len(found) > 1 else found for found in matches]
+    if copied := [
+        name for name, had, found in zip(names, several, matches, strict=True) if had and len(found) == 1
+    ]:
+        message = (
+            f"{len(copied)} gene(s) have a copy on Y or on a patch, which was not used: {listing(copied)}."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
     reasons = {0: "It is not in the table of genes.", 1: ""}
     reason = [
         reasons.get(len(found), "The table of genes gives it more than one place.") for found in matches
@@ -174,6 +225,8 @@ def _require_variants(
             f"None of the {found:,} variants of {reader.name} near the genes varies with a minor allele "
             f"frequency of at least {preparation.maf}. Lower maf, or check the genotypes."
         )
+    if unusable := [f"{count:,} {what}" for what, count in reader.counts.items() if "left out" in what]:
+        raise InputError(f"{reader.name} has no genotypes to use near the genes: {unusable[0]}.")
     raise InputError(
         f"{reader.name} has no variant with genotypes within {preparation.window:,} bases of a gene. Its "
         f"chromosomes are {listing(sorted(reader.chromosomes))}, and the genes' are "
@@ -194,16 +247,17 @@ def _windows(genes: pd.DataFrame, variants: pd.DataFrame, window: int, genotyped
     why = np.where(
         genes["chromosome"].isin(genotyped),
         "No SNP in its window passes the filters.",
-        "Its chromosome is not in the genotypes.",
+        _NOT_GENOTYPED,
     )
     return genes.assign(
         first=first, last=last, reason=genes["reason"].mask((genes["reason"] == "") & (first == last), why)
     )
 
 
-def _warn(genes: pd.DataFrame, counts: Counter[str], genotypes: str) -> None:
+def _warn(genes: pd.DataFrame, counts: Counter[str], reader: Reader) -> None:
     messages = [
         f"Skipped {len(names)} gene(s): {listing(names, 5)}. {reason}"
+        + f" They have {listing(sorted(reader.chromosomes), 30)}." * (reason == _NOT_GENOTYPED)
         for reason, names in genes.groupby("reason")["gene"]
         if reason
     ]
@@ -212,5 +266,5 @@ def _warn(genes: pd.DataFrame, counts: Counter[str], genotypes: str) -> None:
         for what, count in counts.items()
         if what not in _ROUTINE and not what.startswith("samples")
     ]
-    for message in messages + [f"{genotypes}: {'; '.join(unusual)}."] * bool(unusual):
+    for message in messages + [f"{reader.name}: {'; '.join(unusual)}."] * bool(unusual):
         warnings.warn(message, DataWarning, stacklevel=2)

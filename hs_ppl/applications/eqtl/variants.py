@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import DataWarning, listing
+from hs_ppl.io.chromosomes import matching, numbers_autosomes
 from hs_ppl.io.genome import Regions
 from hs_ppl.io.genotypes import Batch
 
@@ -72,6 +73,11 @@ def distinct_names(variants: pd.DataFrame, counts: Counter[str]) -> pd.Series:
 def classify(variants: pd.DataFrame, annotation: pd.DataFrame | None, counts: Counter[str]) -> pd.Categorical:
     """Each variant's class in the annotation, if any; of several, the one that the annotation names first."""
     hits = {}
+    if annotation is not None:
+        own, wanted = set(annotation["chromosome"]), set(variants["chromosome"])
+        numbers = not (numbers_autosomes(own) or numbers_autosomes(wanted))
+        keys = {key: matching(key, wanted, numbers) for key in own}
+        annotation = annotation.assign(chromosome=annotation["chromosome"].map(keys))
     for label, intervals in () if annotation is None else annotation.groupby("label", sort=False):
         hits[label] = Regions(intervals).cover(variants)
     if empty := [label for label, covered in hits.items() if not covered.any()]:

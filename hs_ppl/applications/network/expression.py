@@ -1,6 +1,5 @@
 """From a user's expression table to the genes and samples that can be fitted."""
 
-import re
 import warnings
 from collections.abc import Collection
 from os import PathLike
@@ -9,23 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hs_ppl.applications.network.orientation import by_names
 from hs_ppl.errors import DataWarning, InputError, listing
 from hs_ppl.io.tables import read_table
 from hs_ppl.problem.alignment import align, complete, samples_in_rows
 from hs_ppl.problem.data import Data
-from hs_ppl.problem.matrices import Matrix, as_matrix, called, is_default, labels, sample_ids
+from hs_ppl.problem.matrices import Matrix, as_frame, as_matrix, is_default, labels, sample_ids
 from hs_ppl.problem.projection import Projection
 from hs_ppl.problem.regression import prepare, require_rows
+from hs_ppl.problem.screening import screened
 from hs_ppl.problem.transforms import transformed
-
-_GENE_HEADING = re.compile(
-    r"(gene|probe|probe ?set|transcript|protein|feature|hugo|hgnc)s?[ _.-]?(id|name|symbol)?|symbol|id_ref",
-    re.IGNORECASE,
-)
-_GENE_ID = re.compile(r"ENS[A-Z]*[GTP]\d+.*|.*_at|ILMN_\d+")
-_SAMPLE_ID = re.compile(
-    r"GSM\d+|TCGA[-.].*|GTEX[-.].*|[SE]RR\d+|(HG|NA)\d{5}|sample[ _.-]?\d+", re.IGNORECASE
-)
 
 
 class Expression(NamedTuple):
@@ -36,9 +28,12 @@ class Expression(NamedTuple):
     given: tuple[str, ...]
 
 
-def as_table(table: Any, text: bool = False) -> Any:
-    """A table, read from its file if it is a path."""
-    return read_table(table, text=text) if isinstance(table, str | PathLike) else table
+def as_table(table: Any, text: bool = False, transpose: bool | None = None) -> Any:
+    """A table, read from its file if it is a path, and turned if ``transpose``."""
+    if not isinstance(table, str | PathLike):
+        table = as_frame(table)
+        return (table if isinstance(table, pd.DataFrame) else np.asarray(table)).T if transpose else table
+    return read_table(table, transpose, text)
 
 
 def names_in(table: Any) -> set[str]:
@@ -49,44 +44,20 @@ def names_in(table: Any) -> set[str]:
 
 
 def oriented(table: Any, what: str, transpose: bool | None, genes: Collection[str], covariates: Any) -> Any:
-    """The table with samples in rows. Without ``transpose``, it is turned where its ids show the need."""
+    """The table with samples in rows. Without ``transpose``, it is turned where its names show the need."""
     if transpose is not None or not isinstance(table, pd.DataFrame):
-        return (table if isinstance(table, pd.DataFrame) else np.asarray(table)).T if transpose else table
-    rows, columns = sample_ids(table) or (), labels(table.columns.tolist())
-
-    def share(pattern: re.Pattern, names: tuple[str, ...]) -> float:
-        return sum(bool(pattern.fullmatch(name)) for name in names) / max(len(names), 1)
-
-    samples = () if covariates is None else sample_ids(covariates) or ()
-    signs = {
-        "its rows are named as the prior's genes": _count(genes, rows) - _count(genes, columns),
-        "its columns are named as the covariates' samples": _count(samples, columns) - _count(samples, rows),
-        "its columns are named like samples": round(share(_SAMPLE_ID, columns) - share(_SAMPLE_ID, rows)),
-        "its rows are named like genes": round(share(_GENE_ID, rows) - share(_GENE_ID, columns)),
-        f"its ids are headed '{table.index.name}'": bool(_GENE_HEADING.fullmatch(str(table.index.name))),
-    }
-    reason = next((reason for reason, sign in signs.items() if sign), None)
-    if reason is None or signs[reason] < 0 or rows == columns:
-        return table
-    _warn(
-        f"{called(table, what)} was read with genes in rows, because {reason}. "
-        "If that is wrong, give transpose=False (--no-transpose)."
-    )
-    return table.T
-
-
-def _count(known: Collection[str], names: tuple[str, ...]) -> int:
-    return len(set(known).intersection(names))
+        return as_table(table, transpose=transpose)
+    return by_names(table, what, genes, covariates)
 
 
 def checked(
     table: Any, what: str, covariates: Any, transform: str, missing: str, intercept: bool
 ) -> Expression:
     """Align, complete and transform the data, and set aside the genes that cannot be nodes."""
-    tables = [as_matrix(table, what)]
+    tables = [screened(table, what, "gene")]
     if covariates is not None:
         covariates = samples_in_rows(covariates, tables[0].samples, "covariates")
-        tables.append(as_matrix(covariates, "covariates", prefix="covariate", categories=True))
+        tables.append(screened(covariates, "covariates", "covariate", prefix="covariate", categories=True))
     matrix, *others = complete(*align(*tables), missing=missing)
     extra = others[0] if others else Matrix("covariates", np.zeros((len(matrix.values), 0)), ())
     require_rows(matrix.what, len(matrix.values), int(intercept))

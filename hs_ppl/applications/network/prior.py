@@ -1,6 +1,5 @@
 """From a prior network, in any of its forms, to a class for every pair of genes."""
 
-import re
 import warnings
 from collections.abc import Collection, Sequence
 from os import PathLike
@@ -9,19 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hs_ppl.applications.network.edge_list import from_list
 from hs_ppl.applications.network.record import Network
 from hs_ppl.errors import DataWarning, InputError, listing
 from hs_ppl.io.networks import read_network
 from hs_ppl.problem.matrices import as_matrix, called, is_default, labels, repeated, require_finite
+from hs_ppl.problem.screening import announce, counted
 
 ABSENT, PRESENT = "absent", "present"
 _MOST_CLASSES = 12
 _STRENGTHS = ("weak", "medium", "strong")
-_NO_EDGE = {"0", "0.0", "false", "no", ABSENT}
-_CLASS_HEADING = re.compile(
-    r".*(class|group|type|kind|category|evidence|confidence|interaction|weight|score|sign|effect)",
-    re.IGNORECASE,
-)
 
 
 class Edges(NamedTuple):
@@ -53,8 +49,11 @@ class Edges(NamedTuple):
         return () if isinstance(self.names, int) else self.names
 
 
-def as_edges(prior: Any, known: Collection[str]) -> Edges:
-    """Read any form of prior network; ``known`` holds every name that may be a gene."""
+def as_edges(prior: Any, known: Collection[str], column: str | None = None) -> Edges:
+    """Read any form of prior network.
+
+    ``known`` holds every name that may be a gene, and ``column`` names an edge list's column of classes.
+    """
     what = str(prior) if isinstance(prior, str | PathLike) else called(prior, "prior_network")
     if isinstance(prior, str | PathLike):
         prior = read_network(prior, known)
@@ -76,7 +75,7 @@ def as_edges(prior: Any, known: Collection[str]) -> Edges:
         len(set(columns) & set(known)) > 1 or set(columns) == set(labels(table.index))
     ):
         return _from_matrix(table, what)
-    return _from_list(table.set_axis(list(columns), axis=1), what, known)
+    return Edges(what, *from_list(table.set_axis(list(columns), axis=1), what, known, column))
 
 
 def _from_matrix(table: pd.DataFrame, what: str) -> Edges:
@@ -94,47 +93,6 @@ def _from_matrix(table: pd.DataFrame, what: str) -> Edges:
     require_finite(matrix._replace(values=values), "Write 0 where there is no edge.")
     row, column = np.nonzero(values)
     return Edges(what, tuple(names), np.column_stack([places[row], column]), values[row, column])
-
-
-def _from_list(table: pd.DataFrame, what: str, known: Collection[str]) -> Edges:
-    if table.shape[1] < 2 or not len(table):
-        raise InputError(f"{what} holds no edges. Give two columns of gene names, or an adjacency matrix.")
-    text = pd.DataFrame(
-        {name: labels(cells.fillna("").tolist()) for name, cells in table.astype(object).items()}
-    )
-    matches = text.isin(set(known)).sum().to_numpy()
-    # The first two columns are the ends, unless one holds no gene and a later one does.
-    pair = text.columns[np.sort(np.argsort(matches == 0, kind="stable")[:2])]
-    others = [name for name in text.columns if name not in pair]
-    if (blank := (text[pair] == "").any(axis=1)).any():
-        raise InputError(
-            f"{what}: {table.index.name or 'row'} {table.index[blank.argmax()]} lacks a gene. "
-            "Complete or remove it."
-        )
-    if np.count_nonzero(matches) == 1:
-        raise InputError(
-            f"{what}: only the column '{text.columns[matches.argmax()]}' names genes of the data. "
-            "An edge list needs two such columns, and an adjacency matrix the exact names in its header."
-        )
-    if "selected" in others:  # an edge table that this package wrote
-        text, others = text[~text["selected"].str.lower().isin(_NO_EDGE)], []
-    named = [name for name in others if len(others) == 1 or _CLASS_HEADING.fullmatch(name)][:1]
-    if unused := [name for name in others if name not in named]:
-        _warn(f"{what}: the columns {listing(unused)} were not used. Head a column of classes 'class'.")
-    cells = text[named[0]] if named else pd.Series("1", text.index)
-    spelt = cells.groupby(cells.str.casefold().to_numpy()).transform("first")
-    if len(respelt := cells[cells != spelt].unique()):
-        _warn(f"{what}: {listing(respelt)} joined the classes that differ from them only in case.")
-    cells = spelt
-    present = ~cells.str.lower().isin(_NO_EDGE)
-    codes, names = pd.factorize(text.loc[present, pair].to_numpy(object).ravel())
-    numbers = pd.to_numeric(cells[present].str.replace(",", "."), errors="coerce")
-    classes = (
-        numbers.to_numpy(float)
-        if numbers.notna().all()
-        else cells[present].replace("", "unlabelled").to_numpy(object)
-    )
-    return Edges(what, tuple(names), codes.reshape(-1, 2), classes)
 
 
 def classify(edges: Edges, genes: Sequence[str], given: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -185,6 +143,8 @@ def classify(edges: Edges, genes: Sequence[str], given: Sequence[str]) -> tuple[
     ]
     if mixed := [group for group, each in zip(groups, sets, strict=True) if each & (each - 1)]:
         _warn(f"{what} gives some pairs more than one class; they form the classes {listing(mixed)}.")
+    pairs = np.count_nonzero(classes)
+    announce(f"Read {what}: {pairs:,} pairs of the data's genes, in {counted(groups[1:], 'group')}.")
     return np.searchsorted(sets, classes + classes.T).astype(np.int16), tuple(groups)
 
 

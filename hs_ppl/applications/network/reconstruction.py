@@ -1,6 +1,7 @@
 """`hs_ppl.network`."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from hs_ppl.applications.notes import noted
 from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice
 from hs_ppl.inference.footprint import require_network
 from hs_ppl.inference.settings import Settings
+from hs_ppl.io.reading import reading
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.problem.transforms import TRANSFORMS
 from hs_ppl.result import fit_problem, split_options
@@ -35,6 +37,11 @@ def network(
     missing: str = "error",
     intercept: bool = True,
     standardize: bool = True,
+    prior_column: str | None = None,
+    encoding: str | None = None,
+    missing_codes: float | Iterable[float] | None = None,
+    id_column: str | None = None,
+    merge_rows: str | None = None,
     **options: Any,
 ) -> Network:
     """Reconstruct a network of conditional dependence by regressing every gene on all the others.
@@ -42,10 +49,10 @@ def network(
     Parameters
     ----------
     expression
-        A DataFrame, an array or the path of a table, with samples in rows.
+        A DataFrame, an array or an AnnData object with samples in rows, or a file for `hs_ppl.read_table`.
     prior_network
         An edge list (two columns of names, and perhaps a class), an adjacency matrix, the path of either,
-        a networkx graph or another `Network`. It is matched by name, and directions are ignored.
+        a SIF or GMT file, a networkx graph or another `Network`. It is matched by name, without directions.
         Each class of pair gets its own scale τ, so the data decide how far the prior is believed.
     fdr
         The false discovery rate of the rule "fdr".
@@ -61,6 +68,10 @@ def network(
         Of each gene: "none", "log" for log2(1 + value), or "rank-normal".
     transpose
         Whether the data have genes in rows. By default, only if their ids show it.
+    prior_column
+        The column of an edge list that holds each pair's class or weight, 0 for no edge; or "none".
+    encoding, missing_codes, id_column, merge_rows
+        For the files, as in `hs_ppl.read_table`.
     missing, intercept, standardize, **options
         As in `hs_ppl.fit`, which also describes prior, scale, tau, seed, workers, checkpoint and the rest.
 
@@ -77,9 +88,9 @@ def network(
     settings, execution = split_options(method=method, **options)
 
     def read(table: Any, what: str, known: Any, extra: Any) -> Expression:
-        return checked(
-            oriented(table, what, transpose, known, extra), what, extra, transform, missing, intercept
-        )
+        if transpose is None:  # Otherwise it was turned as it was read.
+            table = oriented(table, what, None, known, extra)
+        return checked(table, what, extra, transform, missing, intercept)
 
     def reconstruct(data: Expression, classes: tuple, chosen: Settings) -> Network:
         problem = SharedProblem(
@@ -94,15 +105,16 @@ def network(
         fit = Fit.of(fit_problem(problem, chosen, execution))
         return Network(fit, judge(fit, rule, fdr, execution), rule, fdr, transform, notes)
 
-    with noted() as notes:
-        table, other = as_table(expression), None
-        edges = None if prior_network is None else as_edges(prior_network, names_in(table))
+    with noted() as notes, reading(encoding, missing_codes, id_column, merge_rows):
+        table, other = as_table(expression, transpose=transpose), None
+        edges = None if prior_network is None else as_edges(prior_network, names_in(table), prior_column)
         data = read(table, "expression", edges.named if edges else (), as_table(covariates, text=True))
         samples, genes = data.genes.values.shape
         require_network(samples, genes, execution.memory_limit)
         classes = () if edges is None else classify(edges, data.genes.columns, data.given)
         if prior_expression is not None:
-            other = _common(read(as_table(prior_expression), "prior_expression", data.given, None), data)
+            second = as_table(prior_expression, transpose=transpose)
+            other = _common(read(second, "prior_expression", data.given, None), data)
 
     with execution.connect() as execution:
         learned = None

@@ -136,3 +136,40 @@ def test_what_is_left_out_is_said(file, content, message):
 def test_refusals(file, content, message):
     with pytest.raises(InputError, match=message):
         classes_of(file(content))
+
+
+OMNIPATH = """source target source_genesymbol target_genesymbol is_directed is_stimulation
+P1 P2 A B 1 0
+P2 P3 B NA 0 1
+D COMPLEX:P8_P9 D Y_Z 1 1
+Q1 E X E 1 1
+"""
+
+
+@pytest.mark.filterwarnings("ignore::hs_ppl.errors.DataWarning")
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("p.csv", "from,to,weight\nA,B,1.00\nB,NA,1.0\nD,E,0.00\nA,E,-0e0\n"),
+        ("p.csv", "from;to;weight\nA;B;0,5\nB;NA;0,5\nD;E;0,0\n"),
+        ("p.csv", "from,to,edge\nA,B,T\nB,NA,T\nD,E,F\n"),
+        ("p.csv", "from,to,known,database\nA,B,1,u\nB,NA,1,u\nD,E,0,u\n"),
+        ("p.csv", "from,to,directed,type\nA,B,1,u\nB,NA,0,u\n"),
+        ("p.csv", "id1,id2,name1,name2\nP1,P2,A,B\nP2,P3,B,NA\nD,P5,D,X\nP6,E,Y,E\n"),
+        ("p.tsv", OMNIPATH),
+        ("p.tsv", OMNIPATH.splitlines()[0] + "\nP2 COMPLEX:P1_P3 B A_NA 1 0\n"),
+        ("p.sif", "B\tbinds to\tA\tNA\nE\n"),
+        ("p.sif.txt", "B pp A NA\nA pp B\n"),
+        ("p.gmt", "ONE\t\tA\tB\tOTHER\nTWO\tthe second\tNA\tB\t\nTHREE\tna\tD\n"),
+    ],
+)
+def test_the_fields_files(tmp_path, name, content):
+    (tmp_path / name).write_text(content)
+    assert np.array_equal(classes_of(tmp_path / name), np.where(TRUTH, "present", "absent"))
+
+
+def test_an_unknown_column_of_yes_and_no_must_be_named(file):
+    path = file("from,to,validated,type\nA,B,1,u\nB,NA,1,u\nD,E,0,u\n")
+    with pytest.raises(InputError, match="--prior-column validated"):
+        classes_of(path)
+    assert [len(as_edges(path, set(GENES), column).ends) for column in ("validated", "none")] == [2, 3]
