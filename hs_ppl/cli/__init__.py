@@ -6,20 +6,42 @@ import click
 
 from hs_ppl import __version__
 from hs_ppl.cli.eqtl import eqtl
+from hs_ppl.cli.memory_cap import fit_under_cap, out_of_memory
 from hs_ppl.cli.network import network
 from hs_ppl.cli.regression import compare_priors, demo, fit, report, validate
-from hs_ppl.errors import InputError, NumericalError
+from hs_ppl.cli.repeats import check_repeats, spread
+from hs_ppl.cli.terminal import escape_unprintable, say, terminal
+from hs_ppl.errors import InputError, NumericalError, is_out_of_memory
 
 
 class _Commands(click.Group):
     """Shows the package's errors as messages: exit code 2 for bad input, 1 for a failed computation."""
 
+    def main(self, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
+        escape_unprintable()
+        return super().main(*args, **kwargs)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name, command, arguments = super().resolve_command(ctx, args)
+        if command is not None:
+            arguments = spread("--genotypes", arguments)
+            check_repeats(command, ctx, arguments)
+            if not set(ctx.help_option_names).intersection(arguments):
+                fit_under_cap()
+        return name, command, arguments
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with terminal():
+                return super().invoke(ctx)
         except (InputError, NumericalError) as error:
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(2 if isinstance(error, InputError) else 1)
+            message, code = str(error), 2 if isinstance(error, InputError) else 1
+        except Exception as error:
+            if not is_out_of_memory(error):
+                raise
+            message, code = out_of_memory(), 2
+        say(f"Error: {message}", err=True)
+        ctx.exit(code)
 
 
 @click.group(

@@ -6,8 +6,9 @@ from typing import Any
 import click
 
 import hs_ppl as hs
-from hs_ppl.cli.options import FILE, fit_options, given, out_option
+from hs_ppl.cli.options import FILE, file_options, fit_options, given, out_option
 from hs_ppl.cli.run import Run
+from hs_ppl.cli.terminal import say
 
 
 @click.command(short_help="Map cis-eQTL from genotypes and expression.")
@@ -15,13 +16,16 @@ from hs_ppl.cli.run import Run
     "--genotypes",
     type=click.Path(dir_okay=False, path_type=Path),
     required=True,
-    help="VCF, BCF, PLINK 1 (its .bed or its prefix), or a table of dosages.",
+    multiple=True,
+    help="VCF, BCF, PLINK 1 or 2 (a file or the prefix), or a table of dosages. Several are joined.",
 )
 @click.option(
     "--expression", type=FILE, required=True, help="A FastQTL, tensorQTL or QTLtools BED, or a table."
 )
 @click.option(
-    "--genes", type=FILE, required=True, help="Bounds: a table (gene_id, chrom, start, end), BED or GTF."
+    "--genes",
+    type=FILE,
+    help="Bounds: a table (gene_id, chrom, start, end), BED or GTF (default: the expression BED's).",
 )
 @click.option("--covariates", type=FILE, help="A table with samples in rows or in columns.")
 @click.option("--annotation", type=FILE, help="A BED whose classes (column 4) form further groups of SNPs.")
@@ -32,6 +36,7 @@ from hs_ppl.cli.run import Run
 @click.option("--rule", metavar="NAME", help="Which SNPs are selected: fdr (default), threshold or dss.")
 @click.option("--fdr", type=float, help="The false discovery rate among genes (default 0.05).")
 @click.option("--level", type=float, help="The probability of each credible set (default 0.95).")
+@file_options
 @fit_options("intercept")
 @out_option
 def eqtl(out: Path, **options: Any) -> None:
@@ -44,6 +49,6 @@ def eqtl(out: Path, **options: Any) -> None:
         write_csv(genes, out / "genes.csv")
         write_csv(result.signals(), out / "signals.csv")
         write_csv(result.snps_by_gene(), out / "snps.csv")
-        click.echo(result)
+        say(result)
         skipped = genes.query("method == 'skipped'").set_index("gene")["reason"]
         run.finish(result, result.fit, eqtl=result.settings, counts=result.counts, skipped=skipped)

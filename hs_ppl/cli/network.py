@@ -5,13 +5,19 @@ from typing import Any
 
 import click
 
-from hs_ppl.cli.options import FILE, fit_options, given, out_option
+from hs_ppl.cli.options import FILE, file_options, fit_options, given, out_option
 from hs_ppl.cli.run import Run
+from hs_ppl.cli.terminal import say
 
 
 @click.command()
 @click.argument("expression", type=FILE)
-@click.option("--prior-network", type=FILE, help="An edge list or an adjacency matrix, matched by name.")
+@click.option(
+    "--prior-network", type=FILE, help="An edge list, adjacency matrix, SIF or GMT, matched by name."
+)
+@click.option(
+    "--prior-column", metavar="COLUMN", help="The edge list's classes or weights (0: no edge); or none."
+)
 @click.option("--prior-expression", type=FILE, help="A second data set, whose network becomes the prior.")
 @click.option("--covariates", type=FILE, help="A table of columns to adjust for; they may be categorical.")
 @click.option("--transform", metavar="NAME", help="Of each gene: none (default), log or rank-normal.")
@@ -23,6 +29,7 @@ from hs_ppl.cli.run import Run
 )
 @click.option("--fdr", type=float, help="The false discovery rate of the rule fdr (default 0.1).")
 @click.option("--all-pairs", is_flag=True, help="Write every pair of genes, not only the selected edges.")
+@file_options
 @fit_options()
 @out_option
 def network(out: Path, all_pairs: bool, **options: Any) -> None:
@@ -36,6 +43,6 @@ def network(out: Path, all_pairs: bool, **options: Any) -> None:
         found.to_graphml(out / "network.graphml")
         if found.learned_prior is not None:
             write_csv(found.learned_prior, out / "prior_edges.csv")
-        click.echo(found)
+        say(found)
         selection = {"rule": found.rule, "fdr": found.fdr, "level": found.level, "classes": found.classes()}
         run.finish(found, found.fit, selection=selection, converged=found.converged)

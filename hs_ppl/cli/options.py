@@ -100,6 +100,30 @@ def fit_options(*without: str) -> Callable[[Callable], Callable]:
     return decorate
 
 
+def _codes(text: str) -> list[float]:
+    return [] if text.strip().lower() == "none" else [float(code) for code in names(text)]
+
+
+_FILE_FLAGS: dict[str, dict[str, Any]] = {
+    "--encoding": {"metavar": "NAME", "help": "That of the text files that are not Unicode, such as cp1251."},
+    "--missing-codes": {
+        "type": _codes,
+        "metavar": "NUMBER,...",
+        "help": "The numbers that stand for a missing value, such as -9; or none.",
+    },
+    "--id-column": {"metavar": "COLUMN", "help": "The heading of the ids, in each table that has it."},
+    "--merge-rows": {"metavar": "NAME", "help": "Merge the rows of a table that have one id: sum or mean."},
+}
+FILE_KEYWORDS = tuple(flag[2:].replace("-", "_") for flag in _FILE_FLAGS)
+
+
+def file_options(command: Callable) -> Callable:
+    """Add the flags that settle how files are read."""
+    for flag, attributes in reversed(_FILE_FLAGS.items()):
+        command = click.option(flag, **attributes)(command)
+    return command
+
+
 out_option = click.option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),

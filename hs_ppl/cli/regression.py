@@ -7,13 +7,15 @@ from typing import Any
 import click
 
 import hs_ppl as hs
-from hs_ppl.cli.options import FILE, fit_options, given, names, out_option
+from hs_ppl.cli.options import FILE, FILE_KEYWORDS, file_options, fit_options, given, names, out_option
 from hs_ppl.cli.run import Run, cache_compilations
+from hs_ppl.cli.terminal import say
 from hs_ppl.errors import InputError, require_choice
 
 
 def _data_options(command: Callable) -> Callable:
     for option in (
+        file_options,
         click.option("--transpose", is_flag=True, help="X has samples in columns."),
         click.option("--covariates", type=FILE, help="A table of unshrunk columns; they may be categorical."),
         click.option("--groups", type=FILE, help="A table of two columns: predictor and group."),
@@ -30,7 +32,15 @@ def _data_options(command: Callable) -> Callable:
     return command
 
 
-def _keywords(
+def _keywords(**options: Any) -> dict[str, Any]:
+    """The keywords of `hs_ppl.fit` from a command's parameters, with the files read."""
+    from hs_ppl.io.reading import reading
+
+    with reading(**{name: options.pop(name) for name in FILE_KEYWORDS}):
+        return _with_tables(**options)
+
+
+def _with_tables(
     x: Path,
     y: Path | None,
     response: tuple[str, ...],
@@ -39,12 +49,13 @@ def _keywords(
     transpose: bool,
     **options: Any,
 ) -> dict[str, Any]:
-    """The keywords of `hs_ppl.fit` from a command's parameters, with the files read."""
     from hs_ppl.io.tables import read_groups, read_table
+    from hs_ppl.problem.alignment import samples_in_rows
+    from hs_ppl.problem.matrices import sample_ids
 
     if y is None and not response:
         raise InputError(f"Give a second file with the response, or name its column in {x} with --response.")
-    X = read_table(x, transpose=transpose)
+    X = read_table(x, transpose=transpose or None)
     responses = X if y is None else read_table(y, text=bool(response))
     if response:
         columns = {str(column): column for column in responses}
@@ -53,6 +64,9 @@ def _keywords(
         responses = responses[[columns[name] for name in dict.fromkeys(response)]]
     if y is None:
         X = X.drop(columns=responses.columns)
+        responses.attrs.pop("set_aside", None)
+    elif groups:  # They are matched to the predictors' names.
+        X = samples_in_rows(X, sample_ids(responses), "X")
     return given(options) | {
         "X": X,
         "y": responses,
@@ -75,7 +89,7 @@ def fit(out: Path, **options: Any) -> None:
     with Run(out, "coefficients.csv") as run:
         result = hs.fit(**_keywords(**options))
         write_csv(result.summary(), out / "coefficients.csv")
-        click.echo(result)
+        say(result)
         run.finish(result, result)
 
 
@@ -115,11 +129,12 @@ def validate(out: Path, **options: Any) -> None:
     """
     with Run(out, "comparison.csv") as run:
         if options["x"].suffix == ".nc":
-            if any([options.pop("response"), options.pop("transpose")]):
+            if any([options.pop("response"), options.pop("transpose"), *map(options.pop, FILE_KEYWORDS)]):
                 raise InputError(
-                    "--response and --transpose are for tables. With a saved fit, use --responses."
+                    "--response, --transpose and the flags for reading files are for tables. "
+                    "With a saved fit, use --responses."
                 )
-            keywords = {"X": hs.load(options.pop("x")), **given(options)}
+            keywords = {"X": _loaded(options.pop("x")), **given(options)}
         else:
             keywords = _keywords(**options)
         _validate(run, keywords)
@@ -138,10 +153,22 @@ def demo(out: Path, **options: Any) -> None:
 
     with Run(out, "comparison.csv") as run:
         X, y, groups = diabetes()
-        click.echo(
-            f"Checking the fast methods against MCMC: {len(X)} patients, {X.shape[1]} terms.", err=True
-        )
+        say(f"Checking the fast methods against MCMC: {len(X)} patients, {X.shape[1]} terms.", err=True)
         _validate(run, {"X": X, "y": y, "groups": groups, **given(options)})
+
+
+def _loaded(path: Path) -> Any:
+    from hs_ppl.problem.screening import announce, counted
+
+    result = hs.load(path)
+    fit = (
+        next(iter(result.fits.values()))
+        if isinstance(result, hs.PriorComparison)
+        else getattr(result, "fit", result)
+    )
+    names = [regression.name for regression in fit.problem.regressions]
+    announce(f"Read {path}: a saved {type(result).__name__} of {counted(names, 'regression')}.")
+    return result
 
 
 def _validate(run: Run, keywords: dict[str, Any]) -> None:
@@ -149,7 +176,7 @@ def _validate(run: Run, keywords: dict[str, Any]) -> None:
 
     check = hs.validate(**keywords)
     write_csv(check.comparison, run.out / "comparison.csv")
-    click.echo(f"{check}\n")
+    say(f"{check}\n")
     run.finish(
         check,
         check.fit,
@@ -182,7 +209,7 @@ def compare_priors(out: Path, **options: Any) -> None:
         summary = comparison.summary()
         write_csv(summary, out / "priors.csv")
         write_csv(comparison.changes(), out / "changes.csv")
-        click.echo(comparison)
+        say(comparison)
         best = comparison.fits[summary["prior"].iloc[0]]
         run.finish(
             comparison, best, converged=not comparison.failures, priors=summary, failures=comparison.failures
@@ -200,5 +227,5 @@ def report(saved: Path, out: Path | None) -> None:
     """Write report.html again from the fit.nc of any command."""
     page = (out or saved.parent) / "report.html"
     cache_compilations()
-    hs.load(saved).report(page)
-    click.echo(f"Wrote {page}")
+    _loaded(saved).report(page)
+    say(f"Wrote {page}")

@@ -1,16 +1,41 @@
-"""What makes a command resumable: a checkpoint inside ``--out``, and a prompt stop at Ctrl-C."""
+"""What makes a command resumable: a checkpoint inside ``--out``, and a prompt stop at Ctrl-C or SIGTERM."""
 
 import os
+import signal
 import sys
+import threading
 import weakref
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any
 
-import click
+from hs_ppl.cli.terminal import say
+from hs_ppl.inference.caps import require_iterations
+from hs_ppl.io.temporary import ENDING_SIGNALS
 
-_INTERRUPTED = 130
+
+class _Ended(KeyboardInterrupt):
+    """A signal, such as a scheduler's SIGTERM, that is treated as Ctrl-C. Its argument is the signal."""
+
+
+def _end(number: int, _frame: object) -> None:
+    signal.signal(number, signal.SIG_IGN)  # A second one, as to the whole process group, must not cut in.
+    raise _Ended(number)
+
+
+@contextmanager
+def _ending_like_interrupts() -> Iterator[None]:
+    main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in ENDING_SIGNALS if main and signal.getsignal(number) is signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, _end)
+    try:
+        yield
+    finally:
+        for number in taken:
+            if signal.getsignal(number) is _end:
+                signal.signal(number, signal.SIG_DFL)
 
 
 def resumable(command: Callable) -> Callable:
@@ -18,14 +43,16 @@ def resumable(command: Callable) -> Callable:
 
     @wraps(command)
     def run(resume: bool | None, scheduler: str | None, **options: Any) -> None:
+        require_iterations(options["chains"] or 1, options["warmup"], options["draws"])
         from hs_ppl.inference.journal import Journal
 
         journal = Journal(options["out"] / "checkpoint", bool(resume))
         if resume and not journal.folder.exists():
-            click.echo(f"There is no checkpoint in {options['out']}: starting from the beginning.", err=True)
+            say(f"There is no checkpoint in {options['out']}: starting from the beginning.", err=True)
         try:
-            command(**options, checkpoint=journal, resume=journal.folder.exists(), client=scheduler)
-        except KeyboardInterrupt:
+            with _ending_like_interrupts():
+                command(**options, checkpoint=journal, resume=journal.folder.exists(), client=scheduler)
+        except KeyboardInterrupt as stop:
             with suppress(KeyboardInterrupt):
                 journal.salvage()
             advice = (
@@ -33,11 +60,11 @@ def resumable(command: Callable) -> Callable:
                 if journal.folder.exists()
                 else "No work had been saved yet, so there is nothing to --resume."
             )
-            click.echo(f"\nStopped. {advice}", err=True)
+            say(f"\nStopped. {advice}", err=True)
             sys.stdout.flush()
             # An ordinary exit would wait for compiled code that is still running. Temporary files still go.
             weakref.finalize._exitfunc()  # type: ignore[attr-defined]
-            os._exit(_INTERRUPTED)
+            os._exit(128 + (stop.args[0] if isinstance(stop, _Ended) else signal.SIGINT))
         journal.folder.remove()
 
     return run

@@ -5,7 +5,6 @@ import platform
 import sys
 import tempfile
 import time
-import warnings
 from contextlib import ExitStack, suppress
 from dataclasses import fields
 from datetime import UTC, datetime
@@ -16,7 +15,8 @@ from typing import TYPE_CHECKING, Any, Self
 import click
 
 from hs_ppl import __version__
-from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError
+from hs_ppl.cli.terminal import say
+from hs_ppl.errors import InputError
 
 if TYPE_CHECKING:
     from hs_ppl.result import Result
@@ -29,30 +29,27 @@ class Run:
     """One run of a command, as a context that holds its reading, computing and writing.
 
     Entering checks that ``out`` can be written and that none of ``outputs`` (the command's own files)
-    would replace an input. Inside, warnings are shown once and recorded.
+    would replace an input.
     """
 
     def __init__(self, out: Path, *outputs: str) -> None:
         self.out, self._outputs = out, (*outputs, *_ALWAYS)
         self._context = click.get_current_context()
-        self._warnings: dict[str, str] = {}
+        self._terminal = self._context.meta["terminal"]
         self._started, self._clock = datetime.now(UTC), time.perf_counter()
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
         self._check_folder()
         cache_compilations()
-        self._exits.enter_context(warnings.catch_warnings())
-        for category in (DataWarning, ConvergenceWarning):
-            warnings.simplefilter("always", category)
-        warnings.showwarning = self._show
         return self
 
     def __exit__(self, *error: object) -> None:
         self._exits.close()
 
     def _check_folder(self) -> None:
-        inputs = {value.resolve() for value in self._context.params.values() if isinstance(value, Path)}
+        given = (value if isinstance(value, tuple) else [value] for value in self._context.params.values())
+        inputs = {value.resolve() for values in given for value in values if isinstance(value, Path)}
         for name in self._outputs:
             if (self.out / name).resolve() in inputs:
                 raise InputError(
@@ -68,13 +65,6 @@ class Run:
                 f"Cannot write into {self.out}: {error.strerror}. Choose another --out."
             ) from error
 
-    def _show(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
-        from tqdm import tqdm
-
-        if str(message) not in self._warnings:
-            self._warnings[str(message)] = category.__name__
-            tqdm.write(f"Warning: {message}", file=sys.stderr)
-
     def finish(self, result: Any, fit: "Result", **record: Any) -> None:
         """Write fit.nc, report.html and run.json, and say what was written.
 
@@ -89,7 +79,7 @@ class Run:
         record, now = _describe(fit) | record, time.perf_counter()
         head = {
             "command": self._context.info_name,
-            "arguments": {name: value for name, value in self._context.params.items() if value is not None},
+            "arguments": _arguments(self._context.params),
             "started": self._started.isoformat(timespec="seconds"),
             "versions": {"hs-ppl": __version__, "python": platform.python_version()}
             | {name: version(name) for name in _LIBRARIES},
@@ -98,13 +88,22 @@ class Run:
                 "fit_seconds": fit.seconds,
                 "writing_seconds": now - computed,
             },
-            "warnings": [{"category": kind, "message": text} for text, kind in self._warnings.items()],
+            "warnings": [
+                {"category": kind, "message": text} for text, kind in self._terminal.warnings.items()
+            ],
         }
         write_json(head | record, self.out / "run.json")
         if record.get("converged") is False:
-            click.echo("Not converged: do not rely on these results before reading the report.", err=True)
+            say("Not converged: do not rely on these results before reading the report.", err=True)
         written = [name for name in self._outputs if (self.out / name).exists()]
-        click.echo(f"Wrote {', '.join(written)} into {self.out}")
+        say(f"Wrote {', '.join(written)} into {self.out}")
+
+
+def _arguments(parameters: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in parameters.items() if value is not None}
+    if len(given.get("genotypes", ())) == 1:
+        given["genotypes"] = given["genotypes"][0]
+    return given
 
 
 def _describe(fit: "Result") -> dict[str, Any]:

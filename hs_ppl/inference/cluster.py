@@ -46,7 +46,10 @@ def start(workers: int) -> Iterator[Client]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # Dask serves HTTP even with no dashboard.
             memory_limit=0,  # The estimate has been checked, and Dask would spill pickles to disk.
-            env={"PJRT_NPROC": str(max(cores() // workers, 1))},  # The size of XLA's thread pool.
+            env={
+                "PJRT_NPROC": str(max(cores() // workers, 1)),  # The size of XLA's thread pool.
+                "PYTHONWARNINGS": "ignore",  # The package's own warnings are all given by the client.
+            },
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 from hs_ppl.errors import InputError
 from hs_ppl.inference import blocks
+from hs_ppl.inference.caps import memory_caps, require_iterations
 from hs_ppl.inference.gibbs import chain, driver
 from hs_ppl.inference.memory import allowed, in_words
 from hs_ppl.inference.runner import CACHE_BYTES, block_bytes, cores
@@ -45,6 +46,7 @@ def of_fit(problem: Problem, settings: Settings, room: float, workers: int | Non
 
     ``workers`` is the number of Dask workers on this machine, which may be 0, or ``None`` without Dask.
     """
+    require_iterations(settings.chains, settings.warmup, settings.draws)
     plans, shared = blocks.plan(problem), isinstance(problem, SharedProblem)
     coefficients = sum(len(each.predictors) for each in problem.regressions)
     held = 0
@@ -119,7 +121,8 @@ def require(job: str, parts: Mapping[str, float], memory_limit: float | str | No
     largest = max((name for name in parts if _WAYS_OUT[name]), key=parts.__getitem__)
     shares = ", ".join(f"{in_words(size)} for {name}" for name, size in parts.items() if size > total / 20)
     if memory_limit is None:
-        bound, other = f"{in_words(limit)} is available", "run it where there is more memory"
+        caps = "".join(f" under the cap of ulimit {flag}" for flag, _ in memory_caps())
+        bound, other = f"{in_words(limit)} is available{caps}", "run it where there is more memory"
         other += "; memory_limit (--memory-limit) overrides this check"
     else:
         bound, other = f"the limit is {in_words(limit)}", "raise memory_limit (--memory-limit)"

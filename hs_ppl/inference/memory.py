@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from hs_ppl.errors import InputError
+from hs_ppl.inference.caps import memory_caps
 
 _PREFIXES = "kmgt"
 
@@ -32,11 +33,14 @@ def in_words(size: float) -> str:
 
 
 def allowed(memory_limit: float | str | None) -> float:
-    """The given limit; or what this process holds and the machine has free, within its control group's."""
+    """The given limit; or what this process holds and the machine has free, within its limits."""
     if memory_limit is not None:
         return parse_size(memory_limit)
-    free = psutil.virtual_memory().available + psutil.Process().memory_info().rss
-    return min(free, group_limit())
+    used = psutil.Process().memory_info()
+    free = psutil.virtual_memory().available + used.rss
+    # A cap also counts the address space that is reserved and not used.
+    capped = [cap - (used.vms if flag == "-v" else used.data) + used.rss for flag, cap in memory_caps()]
+    return min(free, group_limit(), *capped)
 
 
 @cache

@@ -25,7 +25,7 @@ from hs_ppl.inference.gibbs.summaries import Estimates
 from hs_ppl.inference.posteriors import SampledPosterior
 from hs_ppl.inference.runner import cores
 from hs_ppl.model.sites import Layout, regression
-from hs_ppl.numerics.precision import float64
+from hs_ppl.numerics.precision import float64, on_this_device
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
 from hs_ppl.progress import progress_bar
@@ -94,7 +94,7 @@ def sample(
         while done < warmup + draws:
             count = min(count, (warmup if done < warmup else warmup + draws) - done)
             before = perf_counter()
-            results = list(pool.map(sampler.advance, states, [count] * chains))
+            results = list(pool.map(on_this_device(sampler.advance), states, [count] * chains))
             states = [state for state, _ in results]
             if done >= warmup:
                 kept.append([trace for _, trace in results])

@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from hs_ppl.inference import blocks
 from hs_ppl.inference.journal import Journal, Outcomes
-from hs_ppl.numerics.precision import float64
+from hs_ppl.numerics.precision import float64, on_this_device
 from hs_ppl.problem import Problem
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.progress import progress_bar
@@ -117,6 +117,7 @@ class Runner:
     def execute(self, task: Task, states: dict[int, Any], args: tuple) -> Outcomes:
         """Run the task on the blocks that ``states`` names, and yield each outcome as it arrives."""
 
+        @on_this_device
         def run(index: int) -> tuple[int, tuple[Any, Any]]:
             return index, self._pieces[index].run(self._room, task, states[index], args)
 

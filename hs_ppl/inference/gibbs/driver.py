@@ -25,7 +25,7 @@ from hs_ppl.inference.posteriors import Approximation, SampledPosterior
 from hs_ppl.inference.runner import Runner, cores, one_core
 from hs_ppl.inference.settings import Settings
 from hs_ppl.numerics.gaussian import Gram
-from hs_ppl.numerics.precision import float64
+from hs_ppl.numerics.precision import float64, on_this_device
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
 from hs_ppl.progress import progress_bar
@@ -202,6 +202,7 @@ def _extend(
     advance, compile_seconds = compile_leg(block.designs, prior, legs[0])
     began = perf_counter()
 
+    @on_this_device
     @float64()
     def one(leg: Leg) -> tuple[State, np.ndarray]:
         return jax.device_get(advance(block.designs, prior, leg))
