@@ -111,7 +111,11 @@ _FILE_FLAGS: dict[str, dict[str, Any]] = {
         "metavar": "NUMBER,...",
         "help": "The numbers that stand for a missing value, such as -9; or none.",
     },
-    "--id-column": {"metavar": "COLUMN", "help": "The heading of the ids, in each table that has it."},
+    "--id-column": {
+        "type": names,
+        "metavar": "COLUMN,...",
+        "help": "The heading of the ids, in each table that has it.",
+    },
     "--merge-rows": {"metavar": "NAME", "help": "Merge the rows of a table that have one id: sum or mean."},
 }
 FILE_KEYWORDS = tuple(flag[2:].replace("-", "_") for flag in _FILE_FLAGS)

@@ -88,15 +88,18 @@ class Run:
                 "fit_seconds": fit.seconds,
                 "writing_seconds": now - computed,
             },
-            "warnings": [
-                {"category": kind, "message": text} for text, kind in self._terminal.warnings.items()
-            ],
+            "warnings": _listed(self._terminal.warnings),
+            "library_warnings": _listed(self._terminal.from_libraries),
         }
         write_json(head | record, self.out / "run.json")
         if record.get("converged") is False:
             say("Not converged: do not rely on these results before reading the report.", err=True)
         written = [name for name in self._outputs if (self.out / name).exists()]
         say(f"Wrote {', '.join(written)} into {self.out}")
+
+
+def _listed(messages: dict[str, str]) -> list[dict[str, str]]:
+    return [{"category": kind, "message": text} for text, kind in messages.items()]
 
 
 def _arguments(parameters: dict[str, Any]) -> dict[str, Any]:

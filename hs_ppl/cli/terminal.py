@@ -36,19 +36,22 @@ class Terminal(logging.Handler):
     Attributes
     ----------
     warnings
-        The category of each message. Those of libraries are recorded here, and not shown.
+        The category of each of the package's messages.
+    from_libraries
+        The same for other libraries' warnings and logs, which are not shown.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.warnings: dict[str, str] = {}
+        self.from_libraries: dict[str, str] = {}
         self._said: set[str] = set()
         self._waiting: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.name != "hs_ppl.read":
-            self.warnings.setdefault(message, f"log of {record.name}")
+            self.from_libraries.setdefault(message, f"log of {record.name}")
         elif message not in self._said:
             self._said.add(message)
             say(message)
@@ -56,9 +59,11 @@ class Terminal(logging.Handler):
 
     def warn(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         """Take the place of `warnings.showwarning`. Warnings wait until the command has said what it read."""
-        if str(message) not in self.warnings:
+        if not issubclass(category, _OURS):
+            self.from_libraries.setdefault(str(message), category.__name__)
+        elif str(message) not in self.warnings:
             self.warnings[str(message)] = category.__name__
-            self._waiting += [str(message)] * issubclass(category, _OURS)
+            self._waiting.append(str(message))
         if self._said:
             self.release_warnings()
 

@@ -3,13 +3,16 @@
 import re
 
 from hs_ppl.io.cells import ID_HEADING
+from hs_ppl.io.genome import CHROMOSOME_HEADINGS
 from hs_ppl.io.numbers import is_missing, is_number, parse_number
-from hs_ppl.problem.annotations import GENE_HEADING, describes_genes, is_annotation, names_ids
+from hs_ppl.io.sheets import find_column
+from hs_ppl.problem.annotations import GENE_HEADING, is_annotation, names_ids
 
 Cells = tuple[str, ...]
 
 _PLAINLY_IDS = re.compile(r"id$|^sample$", re.IGNORECASE)
 _SAMPLE = re.compile(r"sample[ _.-]?(id|name)?|iid", re.IGNORECASE)
+_WHOLE = re.compile(r"\d+([eE]\d+|\.0)?|\d{1,3}(\D\d{3}){2,}")
 _ROW_COUNTS = ("", "Unnamed: 0", "FID")
 """The headings of what R, pandas and PLINK write beside the real ids."""
 
@@ -26,9 +29,9 @@ def _holds_names(cells: Cells) -> bool:
 
 
 def _measured(cells: Cells) -> bool:
-    """Whether there are signs or fractions. Wells such as 10E1, and ids saved as 7.0, are neither."""
+    """Whether there are signs or fractions. Ids such as 10E1, 7.0 and 1,234,567 have neither."""
     numbers = [cell for cell in cells if is_number(cell)]
-    return not _holds_names(cells) and not all(re.fullmatch(r"\d+([eE]\d+|\.0)?", cell) for cell in numbers)
+    return not _holds_names(cells) and not all(map(_WHOLE.fullmatch, numbers))
 
 
 def id_column(header: list[str] | None, columns: list[Cells], text: bool) -> int | None:
@@ -70,14 +73,21 @@ def _is_other_id(name: str, column: int, cells: Cells) -> bool:
     return column < 3 or _holds_names(cells) or not re.fullmatch(r"[A-Z]{3,4}", name)
 
 
-def other_columns(header: list[str], columns: list[Cells], ids: int, genes_in_rows: bool) -> list[int]:
-    """The columns beside the ids that hold no measurements: further ids, and the genes' annotations."""
-    others = [column for column in range(len(header)) if column != ids]
-    genes_in_rows = genes_in_rows or any(describes_genes(header[column]) for column in others[:12])
+def other_columns(header: list[str], columns: list[Cells], ids: int, turned: bool, text: bool) -> list[int]:
+    """The columns beside the ids that hold no measurements: further ids, and the genes' annotations.
+
+    Unless the table is to be ``turned``, genes may be its samples, and their length a predictor.
+    """
     return [
         column
-        for column in others
-        if (column == 0 and header[0] in _ROW_COUNTS)
-        or (genes_in_rows and is_annotation(header[column]))
-        or _is_other_id(header[column], column, columns[column])
+        for column, (name, cells) in enumerate(zip(header, columns, strict=True))
+        if column != ids
+        if (column == 0 and name in _ROW_COUNTS)
+        or _is_other_id(name, column, cells)
+        or (is_annotation(name) and (turned or (not text and _is_text(name, cells))))
     ]
+
+
+def _is_text(name: str, cells: Cells) -> bool:
+    """Whether an annotation is text. That of chromosomes is, though its first rows are numbers."""
+    return _holds_names(cells) or find_column([name], CHROMOSOME_HEADINGS) is not None

@@ -1,5 +1,7 @@
 """Places on a genome. In this package, positions count from 1 and intervals include both ends."""
 
+import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,7 +16,10 @@ CHROMOSOME_HEADINGS = ("chrom", "chr", "chromosome", "chromosomename", "chromoso
 
 def chromosome_key(name: object) -> str:
     """One spelling for ``chr22`` and ``22``, and for ``chrM`` and ``MT``."""
-    key = str(name).strip().upper().removeprefix("CHR").removesuffix(".0").lstrip("0") or "0"
+    key = unicodedata.normalize("NFKC", str(name)).strip().upper().removeprefix("CHR")
+    if re.fullmatch(r"\d+[.,]\d+(E\+?0?[012])?", key) and (number := float(key.replace(",", "."))) % 1 == 0:
+        key = f"{number:.0f}"  # as a spreadsheet may save it
+    key = key.removesuffix(".0").lstrip("0") or "0"
     return "MT" if key == "M" else key
 
 

@@ -101,3 +101,24 @@ def parse_column(cells: pd.Series, path: FilePath) -> np.ndarray:
         row = values.index(None)
         raise not_a_number(texts[row], path, cells.index[row], cells.name)
     return np.array(values, dtype=float)
+
+
+def thousands_as_decimals(values: np.ndarray) -> tuple[int, int] | None:
+    """The first cell such as 2.088 in a table of whole numbers that stop short of 1,000, if it is one."""
+    finite = np.isfinite(values)
+    if not 300 < np.max(values, where=finite, initial=0) < 1000:
+        return None
+    broken = finite & (values != np.rint(values))
+    thousands = values[broken] * 1000
+    if (
+        not len(thousands)
+        or thousands.min() < 1000
+        or not np.allclose(thousands, np.rint(thousands), 0, 1e-6)
+    ):
+        return None
+    hundreds = finite & ~broken & (values >= 100)
+    mixed = (broken.any(axis=0) & hundreds.any(axis=0)).any() and np.median(thousands) < 100_000
+    if mixed and np.mean(np.rint(thousands) % 10 != 0) > 0.5 and np.mean(broken) < 0.8:
+        row, column = np.argwhere(broken)[0]
+        return row, column
+    return None

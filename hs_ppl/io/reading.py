@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
-from hs_ppl.errors import DataWarning, InputError, require_choice
+from hs_ppl.errors import DataWarning, InputError, listing, require_choice
 
 MERGES = ("sum", "mean")
 
@@ -21,7 +21,7 @@ class Reading:
 
     encoding: str | None = None
     missing_codes: tuple[float, ...] | None = None
-    id_column: str | None = None
+    id_columns: tuple[str, ...] = ()
     merge_rows: str | None = None
     used: set[str] = field(default_factory=set)
 
@@ -38,7 +38,7 @@ def options() -> Reading:
 def reading(
     encoding: str | None = None,
     missing_codes: float | Iterable[float] | None = None,
-    id_column: str | None = None,
+    id_column: str | Iterable[str] | None = None,
     merge_rows: str | None = None,
 ) -> Iterator[None]:
     """Read files with these options. One that is None stays as it is."""
@@ -47,8 +47,8 @@ def reading(
         changes["encoding"] = _codec(encoding)
     if missing_codes is not None:
         changes["missing_codes"] = _codes(missing_codes)
-    if id_column is not None:
-        changes |= {"id_column": str(id_column), "used": set()}
+    if headings := (id_column,) if isinstance(id_column, str) else tuple(id_column or ()):
+        changes |= {"id_columns": headings, "used": set()}
     if merge_rows is not None:
         require_choice("way to merge rows", merge_rows, MERGES)
         changes["merge_rows"] = merge_rows
@@ -57,8 +57,8 @@ def reading(
         yield
     finally:
         _current.reset(token)
-    if id_column is not None and not chosen.used:
-        message = f"No file has a column '{id_column}', so id_column (--id-column) had no effect."
+    if unused := [name for name in headings if name not in chosen.used]:
+        message = f"No file has a column {listing(unused)}, so id_column (--id-column) had no effect."
         warnings.warn(message, DataWarning, stacklevel=4)
 
 

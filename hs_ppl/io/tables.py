@@ -16,7 +16,14 @@ from hs_ppl.io.columns import Cells, id_column, other_columns
 from hs_ppl.io.decoding import FilePath
 from hs_ppl.io.formats import Known, identify
 from hs_ppl.io.formats.h5ad import is_hdf5, read_h5ad
-from hs_ppl.io.numbers import decimal_mark, is_number, not_a_number, parse_number, parse_plain
+from hs_ppl.io.numbers import (
+    decimal_mark,
+    is_number,
+    not_a_number,
+    parse_number,
+    parse_plain,
+    thousands_as_decimals,
+)
 from hs_ppl.io.reading import options, reading
 from hs_ppl.problem.annotations import COUNTER_SUMMARY, GENE_HEADING, say_set_aside
 from hs_ppl.problem.matrices import repeated
@@ -34,7 +41,7 @@ def read_table(
     *,
     encoding: str | None = None,
     missing_codes: float | Iterable[float] | None = None,
-    id_column: str | None = None,
+    id_column: str | Iterable[str] | None = None,
     merge_rows: str | None = None,
 ) -> pd.DataFrame:
     """Read a table of numbers from a file as people, or the field's tools, save it.
@@ -57,7 +64,7 @@ def read_table(
     missing_codes
         The numbers that stand for a missing value, such as ``[-9]``; ``[]`` if every number is real.
     id_column
-        The heading of the ids.
+        The heading of the ids; or several, of which the first that the table has is taken.
     merge_rows
         "sum" or "mean": merge the rows that have one id, such as a gene's probes.
 
@@ -112,6 +119,12 @@ def _read(path: FilePath, transpose: bool, text: bool) -> tuple[pd.DataFrame, bo
     blank_codes(
         body.values, names, known, path, lambda row, at: f"line {lines[row]}, column '{headings[at]}'"
     )
+    if place := thousands_as_decimals(body.values):
+        _warn(
+            f"{path} holds whole numbers below 1,000 and numbers such as {body.values[place]:.3f} (line "
+            f"{lines[place[0]]}), which were read as decimals. If those are thousands, "
+            "save it without separators."
+        )
     matrix = body.values.astype(object) if body.words else body.values
     for place, word in body.words.items():
         matrix[place] = word
@@ -140,9 +153,9 @@ def _roles(
     header: list[str] | None, columns: list[Cells], known: Known, transpose: bool, text: bool, path: FilePath
 ) -> tuple[int | None, list[int], list[str]]:
     """The column of ids, the columns of values, and the names of the others."""
-    if header and (chosen := options().id_column) in header:
-        ids: int | None = header.index(chosen)
-        options().used.add(chosen)
+    if header and (chosen := [name for name in options().id_columns if name in header]):
+        ids: int | None = header.index(chosen[0])
+        options().used.update(chosen)
     else:
         ids = id_column(header, columns, text) if known.ids is None else known.ids
     others = [column for column in range(len(columns)) if column != ids]
@@ -151,10 +164,10 @@ def _roles(
     expected = {*known.aside, known.ids}
     aside: set[int] = set()
     if ids is not None:
-        genes_in_rows = transpose or known.genes_in_rows or bool(GENE_HEADING.fullmatch(header[ids]))
-        aside = set(other_columns(header, columns, ids, genes_in_rows)) - expected
+        aside = set(other_columns(header, columns, ids, transpose or known.genes_in_rows, text)) - expected
     named = {column: header[column] or "the first column" for column in others}
-    kind = f"column(s) that hold no measurements (the ids are in '{header[ids or 0]}')"
+    where = f"'{header[ids]}'" if ids is not None and header[ids] else "the first"
+    kind = f"column(s) that hold no measurements (the ids are in {where})"
     say_set_aside(str(path), kind, [named[column] for column in sorted(aside)])
     aside |= {column for column in others if column in expected}
     kept = [column for column in others if column not in aside]

@@ -2,13 +2,14 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
 
 from hs_ppl.errors import DataWarning, listing
-from hs_ppl.problem.matrices import called, is_default, labels
+from hs_ppl.problem.matrices import called, is_default
 
 GENE_HEADING = re.compile(
     r"(ensembl[ _.-]?)?(gene|probe|probe ?set|transcript|protein|feature|hugo|hgnc)s?[ _.-]?(id|name|symbol)?"
@@ -26,14 +27,22 @@ COUNTER_SUMMARY = re.compile(
 _OF_GENES = re.compile(
     r"entrez(gene)?(id)?|ncbigeneid|(hugo|hgnc|mgi|gene)symbol|(external)?genename|ensembl(gene)?(id)?"
     r"|(gene|transcript|exon|exonic|effective|eff|feature)(length|len|size)|(gene|transcript)(bio)?type"
-    r"|genedescription|genetitle|transcriptids|cytoband"
+    r"|symbol|genedescription|genetitle|transcriptids|cytoband"
 )
 _OF_ANY_ROW = re.compile(
     r"length|len|lengthbp|width|chr|chrom|chromosome(name)?|seqnames?|(gene)?(start|end|stop)(position|bp)?"
-    r"|pos|position|tss|strand|locus|gccontent|percentgc|biotype|description|annotation|symbol|name|alias"
+    r"|pos|position|tss|strand|locus|gccontent|percentgc|biotype|description|annotation|name|alias"
     r"|(gene|transcript|probe|locus)(id)?|identifier|refseq(id)?|uniprot(id)?|accession|gweight|gorder|gid|pid"
     r"|(grand|row)?(totals?|sums?|means?)|average|median|basemean|log2?(fc|foldchange)|lfcse|logcpm|aveexpr"
     r"|pvalue|padj|adjpval|fdr|qvalue|(tpm|fpkm|fpkmuq)?unstranded|stranded(first|second)"
+)
+_SAMPLE_TOTAL = re.compile(
+    r"(grand|col|column)?(totals?|sums?|means?)|average|lib(rary)?sizes?|total(counts|reads|umis?)"
+    r"|(sizefactor|normfactor)s?|n(count|feature)rna|n(counts|genes)(bycounts)?|(percent|pctcounts)(mt|mito)"
+)
+_OF_SAMPLES = re.compile(
+    r"batch|plate|lane|age|sex|gender|group|condition|treatment|status|label|class|cluster|time(point)?"
+    r"|replicate|rin|purity|bmi|stage|grade"
 )
 _ID = re.compile(
     r"(?i:(.*[ _.-])?(e|i|f|s|p|u|uu|pt|pat|sub|subj)?id|id[ _.-].*|seqn|mrn|(.*[ _.-])?(barcode|identifier)"
@@ -51,7 +60,8 @@ def describes_genes(name: object) -> bool:
     return _OF_GENES.fullmatch(_plain(name)) is not None
 
 
-def is_annotation(name: object) -> bool:
+@lru_cache(maxsize=2**16)
+def is_annotation(name: Hashable) -> bool:
     """Whether a heading, in a table with genes in rows, is not a sample's: ``Length``, ``Description``."""
     return describes_genes(name) or _OF_ANY_ROW.fullmatch(_plain(name)) is not None
 
@@ -68,33 +78,44 @@ def say_set_aside(what: str, kind: str, names: Iterable[object]) -> None:
         warnings.warn(message, DataWarning, stacklevel=3)
 
 
-def measurements(table: Any, what: str) -> Any:
+def measurements(table: Any, what: str, of_genes: bool = False) -> Any:
     """A DataFrame with samples in rows, less the genes' annotations and a counter's summaries.
 
     Once a table with genes in rows is turned, the former pass for samples and the latter for genes.
+    With ``of_genes``, every column should be a gene, so the samples' totals go too.
     """
     if not isinstance(table, pd.DataFrame):
         return table
-    what, gone = called(table, what), []
+    what, earlier, gone = called(table, what), table.attrs.get("set_aside", []), []
     if table.index.dtype.kind == "O":
-        rows = [row for row, name in enumerate(table.index) if is_annotation(name)]
-        # Samples may be called "start" and "end". Those hold fractions, or numbers like the others'.
-        rows = [row for row in rows if describes_genes(table.index[row]) or _unlike_a_sample(table, row)]
-        if rows and len(rows) < len(table):
+        rows = [row for row, name in enumerate(table.index.tolist()) if is_annotation(name)]
+        annotated = any(map(is_annotation, earlier)) or any(_unlike_a_sample(table, row) for row in rows)
+        if rows and annotated and len(rows) < len(table):
             gone = list(table.index[rows])
             say_set_aside(what, "annotation(s) of the genes among the samples", gone)
             table = table.loc[~table.index.isin(gone)].infer_objects()
-    if not is_default(table.columns):
-        summaries = [name for name in labels(table.columns) if COUNTER_SUMMARY.fullmatch(name)]
-        if summaries:
-            say_set_aside(what, "count(s) of reads that belong to no gene", summaries)
-            table, gone = table.drop(columns=summaries), gone + summaries
+    names = (
+        []
+        if is_default(table.columns)
+        else [name for name in table.columns.tolist() if isinstance(name, str)]
+    )
+    if summaries := [
+        name
+        for name in names
+        if COUNTER_SUMMARY.fullmatch(name) or (of_genes and _SAMPLE_TOTAL.fullmatch(_plain(name)))
+    ]:
+        say_set_aside(what, "summary count(s) among the genes", summaries)
+        table, gone = table.drop(columns=summaries), gone + summaries
+    if of_genes and (traits := [name for name in names if _OF_SAMPLES.fullmatch(_plain(name))]):
+        message = f"{what}: {listing(traits)} seems to describe the samples, but was read as a gene."
+        warnings.warn(f"{message} To adjust for it, move it to covariates.", DataWarning, stacklevel=2)
     if gone:
-        table.attrs["set_aside"] = [*table.attrs.get("set_aside", ()), *gone]
+        table.attrs["set_aside"] = [*earlier, *gone]
     return table
 
 
 def _unlike_a_sample(table: pd.DataFrame, row: int) -> bool:
+    """Samples may be called "start" and "end", but they do not hold text or positions."""
     if _plain(table.index[row]) not in ("start", "end", "stop", "pos", "len", "name", "pid", "gid"):
         return True
     numbers = pd.to_numeric(table.iloc[row], errors="coerce")

@@ -9,7 +9,7 @@ import pandas as pd
 from hs_ppl.errors import listing
 from hs_ppl.problem.annotations import measurements
 from hs_ppl.problem.matrices import Matrix, as_matrix
-from hs_ppl.problem.suspects import question_codes, question_columns, question_samples
+from hs_ppl.problem.suspects import question_codes, question_columns, question_samples, question_total
 
 
 def announce(message: str) -> None:
@@ -30,7 +30,7 @@ def screened(
 
     ``noun`` is what a column is. With ``aloud``, the table is announced.
     """
-    table = measurements(table, what)
+    table = measurements(table, what, of_genes=noun == "gene")
     matrix = as_matrix(table, what, prefix, categories)
     known = table.attrs if isinstance(table, pd.DataFrame | pd.Series) else {}
     if aloud:
@@ -42,4 +42,6 @@ def screened(
         question_codes(matrix)
     question_columns(matrix)
     question_samples(matrix)
+    if noun == "gene":
+        question_total(matrix)
     return matrix

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from hs_ppl.problem.annotations import names_ids
 from hs_ppl.problem.matrices import Matrix, labels
 
 MISSING_CODES = (-9, -99, -999, -9999, -99999, -99.9, -999.9, 999, 9999, 99999, 999999)
+_RARER_CODES = (-1, -2, -7, -8, -77, -88, -777, -888, 77, 88, 98, 99, 777, 888, 998, 7777, 8888)
+"""Surveys use these too, but they are also ordinary values, so they need more evidence."""
 _FEWEST = 8
 """With fewer values than this, nothing stands out."""
 _MOST_COMPARED = 2000
@@ -31,32 +34,37 @@ def _warn(message: str) -> None:
 
 
 def missing_code(values: np.ndarray) -> Code | None:
-    """The first of `MISSING_CODES` that lies well outside the other values of its columns."""
+    """The likeliest of the usual codes that lies well outside the other values of its columns."""
     found = []
-    coded = np.isin(values, MISSING_CODES)
-    for code in np.unique(values[coded]):
+    usual = np.isin(values, MISSING_CODES)
+    for code in np.unique(values[usual | np.isin(values, _RARER_CODES)]):
         hits = values == code
+        # In a large table of counts, 999 occurs as often as 998 and 1000 do.
+        near = np.count_nonzero(values == code - 1) + np.count_nonzero(values == code + 1)
+        if code not in MISSING_CODES and near >= hits.sum():
+            continue
         gaps = {
-            column: _gap(values[~coded[:, column], column], code, hits[:, column].sum())
+            column: _gap(values[~(usual[:, column] | hits[:, column]), column], code, hits[:, column].sum())
             for column in np.flatnonzero(hits.any(axis=0))
         }
         hits[:, [column for column, gap in gaps.items() if gap < 0.5]] = False
-        # In a large table of counts, 999 occurs as often as 998 and 1000 do.
-        near = np.count_nonzero((values >= code - 1) & (values <= code + 1) & (values != code))
         if hits.sum() > near:
-            found.append(Code(float(code), np.argwhere(hits), hits.sum() > 1 or max(gaps.values()) > 5))
+            sure = code in MISSING_CODES and (hits.sum() > 1 or max(gaps.values()) > 5)
+            found.append(Code(float(code), np.argwhere(hits), sure))
     return max(found, key=lambda code: code.sure, default=None)
 
 
 def _gap(rest: np.ndarray, code: float, count: int) -> float:
-    """How far a code lies outside the rest of its column, as a share of their range."""
+    """How far a code lies outside the rest of its column, as a share of their range; 0 if that is no sign."""
     rest = rest[np.isfinite(rest)]
-    if len(rest) < _FEWEST:
+    if len(rest) < _FEWEST or (gap := max(rest.min() - code, code - rest.max())) <= 0:
         return 0.0
-    gap, span = max(rest.min() - code, code - rest.max()), np.ptp(rest)
-    if count > 1 and gap > 0 and np.mean(rest % 1 != 0) > 0.8 and len(np.unique(rest)) > 0.8 * len(rest):
-        return max(gap / span, 0.5)  # Measurements that never tie do not tie at their extreme either.
-    return gap / max(span, 1e-9)
+    share, distinct = gap / max(np.ptp(rest), 1e-9), len(np.unique(rest))
+    if code not in MISSING_CODES:
+        return share * (share > 1.5 and (distinct >= 5 or abs(code) > 2))
+    # Measurements that never tie do not tie at their extreme either.
+    tied = count > 1 and np.mean(rest % 1 != 0) > 0.8 and distinct > 0.8 * len(rest)
+    return max(share, 0.5 * tied)
 
 
 def question_codes(matrix: Matrix) -> None:
@@ -72,7 +80,8 @@ def _whole(values: np.ndarray) -> np.ndarray:
     """The columns that hold nothing but whole numbers."""
     top = values[:_FEWEST]
     columns = np.flatnonzero((top == np.rint(top)).all(axis=0))
-    return columns[(values[:, columns] == np.rint(values[:, columns])).all(axis=0)]
+    own = values[:, columns]
+    return columns[((own == np.rint(own)) & np.isfinite(own)).all(axis=0)]
 
 
 def _distinct(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
@@ -108,15 +117,16 @@ def question_columns(matrix: Matrix) -> None:
 
 
 def _like_ids(numbers: np.ndarray, alone: bool, first: bool) -> bool:
-    """Whether distinct whole numbers are consecutive, or rise, or are long and of one length."""
-    if numbers.min() < 0:
+    """Whether distinct whole numbers look given out, not measured. ``alone``: few other columns are whole."""
+    count, span = len(numbers), np.ptp(numbers)
+    if numbers.min() < 0 or not (alone or first):
         return False
-    if np.ptp(numbers) == len(numbers) - 1 and (alone or first):
+    if span == count - 1 or (count >= 2 * _FEWEST and (np.diff(numbers) > 0).all()):
         return True
-    rising = len(numbers) >= 2 * _FEWEST and (np.diff(numbers) > 0).all()
-    same_length = len({len(f"{end:.0f}") for end in (numbers.min(), numbers.max())}) == 1
-    long = numbers.min() >= (1000 if first else 1e5) and same_length
-    return bool((rising and (alone or first)) or (alone and (long or (first and len(numbers) >= 30))))
+    ties_expected = count**2 / (2 * span)
+    even = np.abs(np.sort(numbers - numbers.min()) / span - np.linspace(0, 1, count)).max() < 0.2
+    long = (even and np.median(numbers) >= 3e5) or (first and numbers.min() >= 1000)
+    return bool(alone and (long or (count >= 2 * _FEWEST and (ties_expected > 2 or (even and first)))))
 
 
 def question_samples(matrix: Matrix) -> None:
@@ -130,8 +140,11 @@ def question_samples(matrix: Matrix) -> None:
         if np.count_nonzero(spread > 0) < _FEWEST - 2:
             return
         distance = np.nan_to_num(np.nanmedian(deviation[:, spread > 0] / spread[spread > 0], axis=1))
+        sizes = np.nanmedian(np.abs(values), axis=1)
     ordinary = np.sort(distance)[-min(len(distance) // 4, 6) - 1]
-    if len(far := np.flatnonzero(distance > max(3 * ordinary, 10))):
+    # Positive values cannot lie many spreads below the others, however small they are.
+    tiny = (sizes < np.sort(sizes)[1] / 50) & (sizes > 0) & ~(values < 0).any()
+    if len(far := np.flatnonzero((distance > max(3 * ordinary, 10)) | tiny)):
         names = [matrix.samples[row] if matrix.samples else f"row {row + 1}" for row in far]
         _warn(
             f"{matrix.what}: the sample(s) {listing(names)} lie far from all the others in most variables, "
@@ -139,23 +152,35 @@ def question_samples(matrix: Matrix) -> None:
         )
 
 
+def question_total(matrix: Matrix) -> None:
+    """Warn of a gene that is the sum of all the others."""
+    if min(matrix.values.shape) < 4 or not (totals := matrix.values.sum(axis=1)).all():
+        return
+    for column in np.flatnonzero(np.isclose(2 * matrix.values[0], totals[0], 1e-4, 0)):
+        if np.allclose(2 * matrix.values[:, column], totals, 1e-4, 0):
+            _warn(f"{matrix.what}: '{matrix.columns[column]}' is the sum of the other genes. Remove it.")
+
+
 def refuse_unused_ids(matrices: Sequence[Matrix]) -> None:
     """Refuse to pair rows by position when a column of numbers holds the ids that another table has."""
-    for matrix in matrices:
-        if matrix.samples is not None or len(matrix.columns) < 2 or len(matrix.values) < _FEWEST:
-            continue
-        others = [other for other in matrices if other is not matrix]
-        if not any(other.samples or set(other.columns) & set(matrix.columns) for other in others):
-            continue
-        for column in _distinct(matrix.values, _whole(matrix.values)):
-            name, own = matrix.columns[column], set(labels(matrix.values[:, column].tolist()))
-            for other in others:
-                ids = other.samples or ()
-                if name in other.columns and len(other.columns) > 1:
-                    ids += labels(other.values[:, other.columns.index(name)].tolist())
-                if 2 * len(own.intersection(ids)) > len(own):
-                    raise InputError(
-                        f"{matrix.what}: the column '{name}' holds distinct whole numbers that {other.what} "
-                        f"has too, so it seems to identify the samples. {_AS_IDS} If not, rename it, or give "
-                        f"{matrix.what} ids."
-                    )
+    if all(matrix.samples is not None for matrix in matrices):
+        return
+    numbers = [_possible_ids(matrix) for matrix in matrices]
+    for (matrix, own), (other, theirs) in permutations(zip(matrices, numbers, strict=True), 2):
+        for name, ids in () if matrix.samples else own.items():
+            # In tables of ranks, every column holds the same numbers.
+            rivals = theirs.values() if len(own) + len(theirs) <= 4 else [theirs.get(name, set())]
+            if any(2 * len(ids.intersection(each)) > len(ids) for each in (*rivals, other.samples or ())):
+                raise InputError(
+                    f"{matrix.what}: the column '{name}' holds distinct whole numbers that {other.what} has "
+                    f"too, so it seems to identify the samples. {_AS_IDS} If not, give {matrix.what} ids."
+                )
+
+
+def _possible_ids(matrix: Matrix) -> dict[str, set[str]]:
+    """The values of each column of distinct whole numbers, as text."""
+    if len(matrix.columns) < 2 or len(matrix.values) < _FEWEST:
+        return {}
+    columns = _distinct(matrix.values, _whole(matrix.values))
+    ends = columns if len(columns) <= 4 else columns[[0, 1, -1]]
+    return {matrix.columns[column]: set(labels(matrix.values[:, column].tolist())) for column in ends}

@@ -67,6 +67,8 @@ FORMS = {
     "HTSeq": lines("") + row("__no_feature", "9000") + row("__ambiguous", "70"),
     "STAR": lines("gene").replace("\n", "\n" + row("N_unmapped", "9000"), 1),
     "cBioPortal": lines("Hugo_Symbol Entrez_Gene_Id", "7157"),
+    "totals": lines("gene").replace("\n", "\n" + row("lib.size", "9000"), 1),
+    "R's row names and symbols": lines(" Symbol", "A1BG"),
     "lengths": lines("gene_id Length", "4190"),
     "annotated": lines("Symbol gene_biotype chr start end baseMean", "coding", "X", "1", "9", "5.5"),
     "BED": "#chr\tstart\tend\t" + lines("gene_id").replace("\n", "\n1\t5\t6\t", 3),
@@ -114,6 +116,26 @@ def test_what_is_ambiguous_or_broken_is_refused(saved, content, message):
         for_network(saved(content))
 
 
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (COUNTS.T.rename_axis("sample"), "may have genes in rows"),
+        (COUNTS.T.set_axis(["acrR", "ada", "Xist"]), "may have genes in rows"),
+        (COUNTS.T.set_axis([7157, 672, 54]), "may have genes in rows"),
+        (COUNTS.assign(batch=[1, 2] * 6), "'batch' seems to describe the samples"),
+        (COUNTS.assign(depth=COUNTS.sum(axis=1)), "'depth' is the sum"),
+    ],
+)
+def test_doubts_about_an_expression_table(table, message):
+    with pytest.warns(DataWarning, match=message):
+        checked(oriented(table, "e", None, (), None), "e", None, "log", "error", False)
+
+
+def test_genes_may_be_the_samples_of_a_regression(saved):
+    table = read_table(saved("gene,gene_length,log2FoldChange\nA,400,1.5\nB,500,2.5\n"))
+    assert table.to_dict("list") == {"gene_length": [400, 500], "log2FoldChange": [1.5, 2.5]}
+
+
 def test_familiar_symbols_show_the_orientation():
     table = COUNTS.set_axis(["TP53", "ACTB", "QUEM3"], axis=1)
     assert for_network(table.T) == for_network(table) == table.to_dict()
@@ -147,6 +169,11 @@ def test_rows_are_merged_on_request(saved):
 )  # fmt: skip
 def test_ids_and_missing_values(saved, name, content, expected):
     assert read_table(saved(content, name)).dropna().to_dict() == expected
+
+
+def test_points_that_may_separate_thousands_are_named(saved):
+    with pytest.warns(DataWarning, match=r"2\.088 \(line 3\)"):
+        read_table(saved("id;u;v\na;25;505\nb;808;2.088\nc;49;1.717\n"))
 
 
 def test_an_id_may_start_as_a_comment_does(saved):

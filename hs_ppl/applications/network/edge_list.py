@@ -9,7 +9,7 @@ import pandas as pd
 
 from hs_ppl.errors import DataWarning, InputError, listing, require_choice
 from hs_ppl.io.formats.omnipath import is_omnipath, omnipath_edges
-from hs_ppl.io.numbers import is_missing
+from hs_ppl.io.numbers import is_missing, is_number, parse_number
 from hs_ppl.problem.matrices import labels
 from hs_ppl.problem.spelling import unified
 
@@ -102,7 +102,8 @@ def _classes(text: pd.DataFrame, others: list[str], what: str) -> tuple[pd.DataF
 
 
 def _numbers(cells: pd.Series) -> pd.Series:
-    return pd.to_numeric(cells.astype(str).str.replace(",", ".").str.replace("\u2212", "-"), errors="coerce")
+    numbers = {cell: parse_number(cell.replace(",", "."), ".") for cell in cells.unique() if is_number(cell)}
+    return cells.map(numbers).astype(float)
 
 
 def _absent(cells: pd.Series) -> pd.Series:

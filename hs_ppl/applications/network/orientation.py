@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import DataWarning, InputError, listing
@@ -35,7 +36,10 @@ _FAMILIAR_GENE = re.compile(
     re.IGNORECASE,
 )
 _SYMBOL = re.compile(r"[A-Z][A-Z0-9]{1,9}([-.][A-Z0-9]+)?|[A-Z][a-z]{1,6}\d[a-z0-9]*")
-_NUMBERED_SAMPLE, _NUMBERED_VARIABLE = re.compile(r"[sS]_?\d+"), re.compile(r"[gxvGXV]_?\d+")
+_NUMBERED_SAMPLE, _WHOLE_NUMBER = re.compile(r"[sS]_?\d+"), re.compile(r"\d{1,18}")
+_NUMBERED_VARIABLE = re.compile(
+    r"([fgvxyz]|var|variable|col|column|item|node|marker|otu|pc)[ _.]?\d+", re.IGNORECASE
+)
 _EITHER_WAY = "Give transpose=True (--transpose) if genes are in rows, or transpose=False (--no-transpose)."
 
 
@@ -47,14 +51,15 @@ def by_names(table: pd.DataFrame, what: str, genes: Collection[str], covariates:
     what, heading = called(table, what), str(table.index.name)
     samples = () if covariates is None else sample_ids(covariates) or ()
     aside = (*table.attrs.get("set_aside", ()), *columns[:12], *rows[-8:])
+    of_samples = bool(_SAMPLE_HEADING.fullmatch(heading))  # UCSC Xena heads its genes "sample" too.
     signs = {
         "its rows are named as the prior's genes": _count(genes, rows) - _count(genes, columns),
         "its columns are named as the covariates' samples": _count(samples, columns) - _count(samples, rows),
         "its columns are named like samples": round(_share(_SAMPLE_ID, columns) - _share(_SAMPLE_ID, rows)),
         "its rows are named like genes": round(_share(_GENE_ID, rows) - _share(_GENE_ID, columns)),
-        f"its ids are headed '{heading}'": bool(GENE_HEADING.fullmatch(heading))
-        - bool(_SAMPLE_HEADING.fullmatch(heading)),
-        "it has annotations of genes": any(
+        f"its ids are headed '{heading}'": bool(GENE_HEADING.fullmatch(heading)),
+        "it has annotations of genes": not of_samples
+        and any(
             describes_genes(name) or (COUNTER_SUMMARY.fullmatch(name) and name not in columns)
             for name in aside
         ),
@@ -65,7 +70,7 @@ def by_names(table: pd.DataFrame, what: str, genes: Collection[str], covariates:
     }
     reason = next((reason for reason, sign in signs.items() if sign), None)
     if reason is None:
-        _question(what, rows, columns)
+        _question(table, what, rows, columns, of_samples)
     if reason is None or signs[reason] < 0:
         return table
     _warn(
@@ -75,15 +80,37 @@ def by_names(table: pd.DataFrame, what: str, genes: Collection[str], covariates:
     return table.T
 
 
-def _question(what: str, rows: Names, columns: Names) -> None:
-    """Doubt a table whose rows, unlike its columns, are named in the manner of gene symbols."""
-    if not _like_symbols(rows) or _like_symbols(columns):
+def _question(table: pd.DataFrame, what: str, rows: Names, columns: Names, of_samples: bool) -> None:
+    """Doubt a table whose rows, unlike its columns, are named or spread as genes are."""
+    if len(rows) < 3 or _like_symbols(columns):
         return
+    symbols = _like_symbols(rows)
+    series = len(_stems(columns)) <= len(columns) / 3 and _share(_NUMBERED_VARIABLE, columns) < 0.5
+    series &= _share(_WHOLE_NUMBER, columns) < 0.5
     names = f"they are named {listing(rows, 3)}, and the columns {listing(columns, 3)}"
     doubt = f"{what} may have genes in rows: {names}."
-    if len(_stems(columns)) <= len(columns) / 3 and _share(_NUMBERED_VARIABLE, columns) < 0.5:
+    if symbols and series and not of_samples:
         raise InputError(f"{doubt} {_EITHER_WAY}")
-    _warn(f"{doubt} The rows were taken as samples. {_EITHER_WAY}")
+    varied = len(_stems(rows)) > min(len(rows) / 2, 100) or _like_entrez_ids(rows)
+    if (symbols and series) or (not of_samples and (symbols or (series and varied) or _levels_by_row(table))):
+        _warn(f"{doubt} The rows were taken as samples. {_EITHER_WAY}")
+
+
+def _like_entrez_ids(names: Names) -> bool:
+    return (
+        _share(_WHOLE_NUMBER, names) == 1
+        and len(set(map(len, names))) > 1
+        and max(map(int, names)) > 100 * len(names)
+    )
+
+
+def _levels_by_row(table: pd.DataFrame) -> bool:
+    """Whether positive values differ mostly by row. Genes differ in level far more than samples do."""
+    values = table.iloc[:2000, :2000].select_dtypes("number").dropna().to_numpy(float)
+    if min(values.shape) < 6 or not (np.isfinite(values) & (values >= 0)).all():
+        return False
+    values = np.log1p(values)
+    return bool(values.mean(axis=1).var() > max(0.6 * values.var(), 20 * values.mean(axis=0).var()))
 
 
 def _stems(names: Names) -> set[str]:

@@ -40,7 +40,7 @@ def network(
     prior_column: str | None = None,
     encoding: str | None = None,
     missing_codes: float | Iterable[float] | None = None,
-    id_column: str | None = None,
+    id_column: str | Iterable[str] | None = None,
     merge_rows: str | None = None,
     **options: Any,
 ) -> Network:

@@ -8,6 +8,7 @@ from hs_ppl.errors import DataWarning, InputError
 from hs_ppl.io.cells import Row, extent
 from hs_ppl.io.decoding import FilePath
 from hs_ppl.io.formats.known import Known
+from hs_ppl.io.numbers import is_number
 from hs_ppl.problem.annotations import say_set_aside
 
 
@@ -26,6 +27,8 @@ def recognise(top: list[Row], rest: Iterator[Row], path: FilePath) -> Known | No
             f"{path}, line {top[1].line} declares {samples:,} samples, and line {top[2].line} names "
             f"{found:,}. Correct the one or the other."
         )
+    if len(top) > 3 and all(is_number(row.cells[0]) and not row.cells[0].isdigit() for row in top[3:]):
+        raise InputError(f"{path}: the first column holds measurements, where a GCT has the genes' ids.")
     rows = _table(chain(top[2:], rest), genes, of_samples, path)
     return Known("GCT", rows, ids=0, aside=tuple(range(1, 1 + of_genes)), genes_in_rows=True)
 

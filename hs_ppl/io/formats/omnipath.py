@@ -9,7 +9,8 @@ _ACCESSIONS, _SYMBOLS = ["source", "target"], ["source_genesymbol", "target_gene
 
 def is_omnipath(columns: Collection[str]) -> bool:
     """Whether an edge list has OmniPath's columns."""
-    return set(_SYMBOLS) <= set(columns) or {*_ACCESSIONS, "is_directed", "is_stimulation"} <= set(columns)
+    names = set(map(str.lower, columns))
+    return set(_SYMBOLS) <= names or {*_ACCESSIONS, "is_directed", "is_stimulation"} <= names
 
 
 def omnipath_edges(table: pd.DataFrame, genes: Collection[str], column: str | None) -> pd.DataFrame:
@@ -18,6 +19,9 @@ def omnipath_edges(table: pd.DataFrame, genes: Collection[str], column: str | No
     A complex, written as its members with "_" between, has an edge for each member. The columns of 0 and 1
     give an interaction's direction and sign, and never say that it is absent.
     """
+    table = table.rename(
+        columns={name: name.lower() for name in table if name.lower() in _ACCESSIONS + _SYMBOLS}
+    )
 
     def members(name: str) -> list[str]:
         return [name] if name in genes else name.removeprefix("COMPLEX:").split("_")

@@ -157,6 +157,7 @@ Q1 E X E 1 1
         ("p.csv", "from,to,directed,type\nA,B,1,u\nB,NA,0,u\n"),
         ("p.csv", "id1,id2,name1,name2\nP1,P2,A,B\nP2,P3,B,NA\nD,P5,D,X\nP6,E,Y,E\n"),
         ("p.tsv", OMNIPATH),
+        ("p.tsv", OMNIPATH.upper()),
         ("p.tsv", OMNIPATH.splitlines()[0] + "\nP2 COMPLEX:P1_P3 B A_NA 1 0\n"),
         ("p.sif", "B\tbinds to\tA\tNA\nE\n"),
         ("p.sif.txt", "B pp A NA\nA pp B\n"),
