@@ -87,7 +87,8 @@ def fit(out: Path, **options: Any) -> None:
     from hs_ppl.io.output import write_csv
 
     with Run(out, "coefficients.csv") as run:
-        result = hs.fit(**_keywords(**options))
+        keywords = _keywords(**options)  # A fault in a file is then named before JAX is loaded.
+        result = hs.fit(**keywords)
         write_csv(result.summary(), out / "coefficients.csv")
         say(result)
         run.finish(result, result)

@@ -43,7 +43,7 @@ def resumable(command: Callable) -> Callable:
 
     @wraps(command)
     def run(resume: bool | None, scheduler: str | None, **options: Any) -> None:
-        require_iterations(options["chains"] or 1, options["warmup"], options["draws"])
+        require_iterations(options["chains"], options["warmup"], options["draws"])
         from hs_ppl.inference.journal import Journal
 
         journal = Journal(options["out"] / "checkpoint", bool(resume))

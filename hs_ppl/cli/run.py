@@ -88,6 +88,7 @@ class Run:
                 "fit_seconds": fit.seconds,
                 "writing_seconds": now - computed,
             },
+            "read": self._terminal.read,
             "warnings": _listed(self._terminal.warnings),
             "library_warnings": _listed(self._terminal.from_libraries),
         }

@@ -35,6 +35,8 @@ class Terminal(logging.Handler):
 
     Attributes
     ----------
+    read
+        The lines that say what was read.
     warnings
         The category of each of the package's messages.
     from_libraries
@@ -45,15 +47,15 @@ class Terminal(logging.Handler):
         super().__init__()
         self.warnings: dict[str, str] = {}
         self.from_libraries: dict[str, str] = {}
-        self._said: set[str] = set()
+        self.read: list[str] = []
         self._waiting: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if record.name != "hs_ppl.read":
             self.from_libraries.setdefault(message, f"log of {record.name}")
-        elif message not in self._said:
-            self._said.add(message)
+        elif message not in self.read:
+            self.read.append(message)
             say(message)
             self.release_warnings()
 
@@ -64,7 +66,7 @@ class Terminal(logging.Handler):
         elif str(message) not in self.warnings:
             self.warnings[str(message)] = category.__name__
             self._waiting.append(str(message))
-        if self._said:
+        if self.read:
             self.release_warnings()
 
     def release_warnings(self) -> None:

@@ -11,18 +11,19 @@ MOST_ITERATIONS = 500_000_000
 MOST_CHAINS = 10_000
 
 
-def require_iterations(chains: int, warmup: int | None, draws: int | None) -> None:
-    """Refuse a sampler's run that could not end."""
+def require_iterations(chains: int | None, warmup: int | None, draws: int | None) -> None:
+    """Refuse a sampler's run that could not end. What is None is left to its default, and not counted."""
+    chains = chains or 1
     if chains > MOST_CHAINS:
         raise InputError(
             f"chains (--chains) is {chains:,}, and the limit is {MOST_CHAINS:,}. Four are enough."
         )
     lengths = {"draws": draws or 0, "warmup": warmup or 0}
-    if (total := chains * sum(lengths.values())) > MOST_ITERATIONS:
+    if chains * sum(lengths.values()) > MOST_ITERATIONS:
         name = max(lengths, key=lengths.__getitem__)
         raise InputError(
-            f"{name} (--{name}) of {lengths[name]:,} in {chains:,} chain(s) makes {total:,} iterations, "
-            f"and the limit is {MOST_ITERATIONS:,}. A few thousand are usually enough."
+            f"{name} (--{name}) is {lengths[name]:,}, and the limit is {MOST_ITERATIONS:,} iterations in all "
+            "chains together. A few thousand are usually enough."
         )
 
 

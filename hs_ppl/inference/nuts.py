@@ -25,7 +25,7 @@ from hs_ppl.inference.gibbs.summaries import Estimates
 from hs_ppl.inference.posteriors import SampledPosterior
 from hs_ppl.inference.runner import cores
 from hs_ppl.model.sites import Layout, regression
-from hs_ppl.numerics.precision import float64, on_this_device
+from hs_ppl.numerics.precision import default_device, float64, on_this_device
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
 from hs_ppl.progress import progress_bar
@@ -163,7 +163,7 @@ class _Sampler:
         self.layout = Layout.of(codes, priors, scales)
         self.inputs = jax.device_put(_Inputs(X, y, codes, tau, shape, standard_error))
         self.log_noise = np.log(np.mean(y**2) + 1e-6) / 2
-        self._init, self._advance = _compile(self.layout, *X.shape, len(tau), warmup)
+        self._init, self._advance = _compile(self.layout, *X.shape, len(tau), warmup, default_device())
 
     def start(self, rng: np.random.Generator) -> HMCState:
         """A chain at a random point in the bulk of the prior, with σ near the response's spread."""
@@ -198,7 +198,7 @@ def _sites(
 
 @lru_cache(maxsize=32)
 def _compile(
-    layout: Layout, samples: int, predictors: int, groups: int, warmup: int
+    layout: Layout, samples: int, predictors: int, groups: int, warmup: int, _device: Any
 ) -> tuple[Callable, Callable]:
     def model(inputs: _Inputs) -> None:
         scales = Scales(inputs.tau, inputs.shape, layout.half_cauchy)

@@ -14,7 +14,7 @@ from hs_ppl.io.cells import LOOK_AHEAD, Row, clean, filled_rows, find_table, rea
 from hs_ppl.io.codes import blank_codes
 from hs_ppl.io.columns import Cells, id_column, other_columns
 from hs_ppl.io.decoding import FilePath
-from hs_ppl.io.formats import Known, identify
+from hs_ppl.io.formats import Known, bed, identify
 from hs_ppl.io.formats.h5ad import is_hdf5, read_h5ad
 from hs_ppl.io.numbers import (
     decimal_mark,
@@ -75,7 +75,7 @@ def read_table(
         gets the default index.
     """
     with reading(encoding, missing_codes, id_column, merge_rows):
-        table, turn = (read_h5ad(path), False) if is_hdf5(path) else _read(path, bool(transpose), text)
+        table, turn = (_anndata(path), False) if is_hdf5(path) else _read(path, bool(transpose), text)
     if turn if transpose is None else transpose:
         table = table.T.rename_axis(index="sample" if turn else None)
     table = table.infer_objects()
@@ -83,6 +83,16 @@ def read_table(
         cells = unified(table.iloc[:, column], f"{path}, column '{table.columns[column]}'")
         table.isetitem(column, pd.Series(cells, table.index))
     table.attrs["file"] = str(path)
+    return table
+
+
+def _anndata(path: FilePath) -> pd.DataFrame:
+    table = read_h5ad(path)
+    values, rows, names = table.to_numpy(copy=True), table.index, list(table.columns)
+    blank_codes(
+        values, names, Known("", iter(())), path, lambda row, at: f"'{rows[row]}', column '{names[at]}'"
+    )
+    table.iloc[:, :] = values
     return table
 
 
@@ -161,22 +171,22 @@ def _roles(
     others = [column for column in range(len(columns)) if column != ids]
     if header is None:
         return ids, others, []
-    expected = {*known.aside, known.ids}
-    aside: set[int] = set()
+    aside = {*known.aside, known.ids}.intersection(others)
+    # A BED's places are part of the format. In any other table they might have been meant as variables.
+    unsaid = set(aside) if known.name == bed.NAME and known.genes_in_rows else set()
     if ids is not None:
-        aside = set(other_columns(header, columns, ids, transpose or known.genes_in_rows, text)) - expected
-    named = {column: header[column] or "the first column" for column in others}
+        aside.update(other_columns(header, columns, ids, transpose or known.genes_in_rows, text))
+    named = {column: header[column] or "the first column" for column in others if column in aside}
     where = f"'{header[ids]}'" if ids is not None and header[ids] else "the first"
     kind = f"column(s) that hold no measurements (the ids are in {where})"
-    say_set_aside(str(path), kind, [named[column] for column in sorted(aside)])
-    aside |= {column for column in others if column in expected}
+    say_set_aside(str(path), kind, [name for column, name in named.items() if column not in unsaid])
     kept = [column for column in others if column not in aside]
     for column in kept:
         if not header[column]:
             raise InputError(f"{path}: column {column + 1} has no name in the header. Name or remove it.")
     if not kept:
         raise InputError(f"{path} holds only ids and annotations, and no column of values.")
-    return ids, kept, [named[column] for column in sorted(aside)]
+    return ids, kept, list(named.values())
 
 
 def _body(

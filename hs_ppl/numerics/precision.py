@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 
@@ -17,9 +17,14 @@ def float64() -> Iterator[None]:
         yield
 
 
+def default_device() -> Any:
+    """This thread's ``jax.default_device``, or None. Code that is compiled ahead of time is bound to it."""
+    return jax.config.jax_default_device  # type: ignore[attr-defined]
+
+
 def on_this_device(function: Callable[P, T]) -> Callable[P, T]:
     """A function for other threads to call, under this thread's ``jax.default_device``, which they lack."""
-    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    device = default_device()
 
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         with jax.default_device(device):

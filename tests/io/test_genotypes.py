@@ -12,6 +12,7 @@ from hs_ppl.errors import DataWarning, InputError
 from hs_ppl.io.genome import Regions
 from hs_ppl.io.genotypes import open_genotypes
 from hs_ppl.io.genotypes.index import indexed_contigs
+from hs_ppl.io.reading import reading
 
 cyvcf2 = pytest.importorskip("cyvcf2")
 bed_reader = pytest.importorskip("bed_reader")
@@ -330,6 +331,11 @@ def test_files_read_together_must_agree_in_samples_and_not_overlap(tmp_path):
         read([whole, as_plink(tmp_path)])
     with pytest.raises(InputError, match="differ in the samples 'c', 'd'"):
         read([whole, written(tmp_path / "h.vcf", vcf_text([], samples="a b d"))])
+
+
+def test_a_tables_code_for_missing_dosages_can_be_named(tmp_path):
+    with reading(missing_codes=-9):
+        assert_array_equal(read(written(tmp_path / "g.csv", TABLE.replace("NA", "-9")))[1], DOSAGES)
 
 
 def test_a_pgen_must_be_of_one_set(tmp_path):

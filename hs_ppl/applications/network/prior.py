@@ -57,6 +57,16 @@ def as_edges(prior: Any, known: Collection[str], column: str | None = None) -> E
     what = str(prior) if isinstance(prior, str | PathLike) else called(prior, "prior_network")
     if isinstance(prior, str | PathLike):
         prior = read_network(prior, known)
+    edges = _from_any(prior, what, known)
+    if isinstance(edges, pd.DataFrame):
+        return Edges(what, *from_list(edges, what, known, column))
+    if column is not None:
+        raise InputError(f"prior_column (--prior-column) is for an edge list, and {what} is not one.")
+    return edges
+
+
+def _from_any(prior: Any, what: str, known: Collection[str]) -> Edges | pd.DataFrame:
+    """The edges of a network or a matrix; or an edge list, as a table with named columns."""
     if isinstance(prior, Network):
         return Edges.of(prior, what)
     if hasattr(prior, "adj"):  # a networkx graph
@@ -75,7 +85,7 @@ def as_edges(prior: Any, known: Collection[str], column: str | None = None) -> E
         len(set(columns) & set(known)) > 1 or set(columns) == set(labels(table.index))
     ):
         return _from_matrix(table, what)
-    return Edges(what, *from_list(table.set_axis(list(columns), axis=1), what, known, column))
+    return table.set_axis(list(columns), axis=1)
 
 
 def _from_matrix(table: pd.DataFrame, what: str) -> Edges:

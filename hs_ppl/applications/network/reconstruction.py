@@ -85,6 +85,8 @@ def network(
     fdr = check_rate(fdr)
     if prior_network is not None and prior_expression is not None:
         raise InputError("prior_network and prior_expression each set the prior network; give one of them.")
+    if prior_column is not None and prior_network is None:
+        raise InputError("prior_column (--prior-column) names a column of prior_network, which is not given.")
     settings, execution = split_options(method=method, **options)
 
     def read(table: Any, what: str, known: Any, extra: Any) -> Expression:

@@ -11,11 +11,12 @@ from hs_ppl.io.formats.known import Known, below_comments
 from hs_ppl.io.genome import CHROMOSOME_HEADINGS
 from hs_ppl.io.numbers import is_missing, is_number
 from hs_ppl.io.sheets import find_column
-from hs_ppl.problem.annotations import is_annotation, names_ids
+from hs_ppl.problem.annotations import GENE_HEADING, is_annotation, names_ids
 
 NAME = "expression BED"
 GENE = 3
 """The column of the genes' ids."""
+_PHENOTYPE_HEADINGS = ("id", "pid", "phenotype_id", "targetid")
 
 
 def is_bed(header: Sequence[str], first: Sequence[str]) -> bool:
@@ -45,7 +46,10 @@ def recognise(top: list[Row], rest: Iterator[Row], path: FilePath) -> Known | No
         return None
     line, body = top[start].line, [row.cells for row in top[start + 1 :]]
     header = top[start].cells[: extent(top[start])]
-    marked = header[0].startswith("#") or suffix(path) == ".bed"
+    of_genes = GENE_HEADING.fullmatch(header[GENE]) or header[GENE].lower() in _PHENOTYPE_HEADINGS
+    marked = (
+        header[0].startswith("#") or suffix(path) == ".bed" or bool(of_genes and is_annotation(header[1]))
+    )
     if not marked and not is_annotation(header[1]):
         return None
     header[0] = header[0].lstrip("# ")

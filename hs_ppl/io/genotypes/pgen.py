@@ -36,7 +36,10 @@ class PgenReader(Reader):
         try:
             self._pvar = self._library.PvarReader(os.fsencode(pvar))
         except RuntimeError as error:
-            raise InputError(f"{pvar} is not a .pvar ({_cause(error)}).") from error
+            raise InputError(
+                f"{pvar} is not a .pvar ({_cause(error)}). That is "
+                "plain text without blank lines or a byte-order mark."
+            ) from error
         count = self._pvar.get_variant_ct()
         self._codes, names = pd.factorize(
             np.array([*map(self._pvar.get_variant_chrom, range(count))], object)

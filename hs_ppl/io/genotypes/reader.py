@@ -82,7 +82,8 @@ class Reader(ABC):
                 raise InputError(
                     f"{self.name}: sample '{self.samples[samples[column]]}' has the dosage "
                     f"{dosages[row, column]:g} at {variants['chromosome'].iloc[row]}:"
-                    f"{variants['position'].iloc[row]}. Dosages lie from 0 to 2; mark a missing one with '.'."
+                    f"{variants['position'].iloc[row]}. Dosages lie from 0 to 2; mark a missing one with "
+                    "'.', or in a table name its code with missing_codes (--missing-codes)."
                 )
             if len(variants):
                 yield Batch(variants[COLUMNS].reset_index(drop=True), dosages.clip(0, 2))

@@ -11,6 +11,7 @@ from hs_ppl.errors import DataWarning, InputError
 from hs_ppl.io.genome import CHROMOSOME_HEADINGS, Regions, parse_positions
 from hs_ppl.io.genotypes.reader import Batch, Reader
 from hs_ppl.io.genotypes.traw import traw_roles
+from hs_ppl.io.reading import options
 from hs_ppl.io.sheets import Sheet, Source, find_column
 from hs_ppl.io.tables import read_table
 from hs_ppl.problem.matrices import labels, sample_ids
@@ -60,6 +61,7 @@ class TableReader(Reader):
         columns = [self._columns[sample] for sample in samples]
         for cells, dosages in self._sheet.batches(list(self._roles.values()), columns):
             variants = self._variants(cells.set_axis(list(self._roles), axis=1))
+            dosages = np.where(np.isin(dosages, options().missing_codes or ()), np.nan, dosages)
             covered = regions.cover(variants)
             unknown += (variants["effect_allele"][covered] == "counted").sum()
             yield Batch(variants[covered], dosages[covered])
