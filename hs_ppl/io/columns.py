@@ -13,6 +13,7 @@ Cells = tuple[str, ...]
 _PLAINLY_IDS = re.compile(r"id$|^sample$", re.IGNORECASE)
 _SAMPLE = re.compile(r"sample[ _.-]?(id|name)?|iid", re.IGNORECASE)
 _WHOLE = re.compile(r"\d+([eE]\d+|\.0)?|\d{1,3}(\D\d{3}){2,}")
+_MOST_IDS = 5
 _ROW_COUNTS = ("", "Unnamed: 0", "FID")
 """The headings of what R, pandas and PLINK write beside the real ids."""
 
@@ -40,8 +41,10 @@ def id_column(header: list[str] | None, columns: list[Cells], text: bool) -> int
         return None
     headed = [column for column, name in enumerate(header or ()) if _heads_ids(name, column, columns[column])]
     if header and headed:
-        # A patient may have several samples, so the samples' own ids come first.
-        return min(headed, key=lambda at: (header[at] in _ROW_COUNTS, not _SAMPLE.fullmatch(header[at])))
+        # A patient may have several samples, so ids that do not repeat come first.
+        return min(
+            headed, key=lambda at: (header[at] in _ROW_COUNTS, len(set(columns[at])) < len(columns[at]))
+        )
     for column in (0, len(columns) - 1):
         cells = columns[column]
         unique = len(set(cells)) == len(cells)
@@ -49,8 +52,13 @@ def id_column(header: list[str] | None, columns: list[Cells], text: bool) -> int
         if wells or (_holds_names(cells) and (unique or (column == 0 and _distinct(cells) and not text))):
             return column
     # Numbers under a heading such as "eid" or "case_no" come last: a gene may be called PID.
-    named = [at for at, name in enumerate(header or ()) if _is_other_id(name, at, columns[at])]
-    return named[0] if named else None
+    return next(iter(_named_as_ids(header or [], columns)), None)
+
+
+def _named_as_ids(header: list[str], columns: list[Cells]) -> list[int]:
+    """The columns of ids that their heading shows. Many such headings are the names of samples instead."""
+    named = [at for at, name in enumerate(header) if _is_other_id(name, at, columns[at])]
+    return named if len(named) <= _MOST_IDS else [at for at in named if _holds_names(columns[at])]
 
 
 def _heads_ids(name: str, column: int, cells: Cells) -> bool:
@@ -78,12 +86,13 @@ def other_columns(header: list[str], columns: list[Cells], ids: int, turned: boo
 
     Unless the table is to be ``turned``, genes may be its samples, and their length a predictor.
     """
+    other_ids = _named_as_ids(header, columns)
     return [
         column
         for column, (name, cells) in enumerate(zip(header, columns, strict=True))
         if column != ids
         if (column == 0 and name in _ROW_COUNTS)
-        or _is_other_id(name, column, cells)
+        or column in other_ids
         or (is_annotation(name) and (turned or (not text and _is_text(name, cells))))
     ]
 

@@ -45,7 +45,8 @@ _OF_SAMPLES = re.compile(
     r"|replicate|rin|purity|bmi|stage|grade"
 )
 _ID = re.compile(
-    r"(?i:(.*[ _.-])?(e|i|f|s|p|u|uu|pt|pat|sub|subj)?id|id[ _.-].*|seqn|mrn|(.*[ _.-])?(barcode|identifier)"
+    r"(?i:(.*[ _.-])?(e|i|f|s|p|u|uu|pt|pat|sub|subj)?id|id[ _.-][a-z]{2,}"
+    r"|seqn|mrn|(.*[ _.-])?(barcode|identifier)"
     r"|(sample|subject|patient|participant|individual|donor|person|record|case|study|animal)[ _.-]?"
     r"(id|no|nr|num|number|code|name)|sample)|.*[a-z]I[dD]"
 )

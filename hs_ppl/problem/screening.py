@@ -40,8 +40,9 @@ def screened(
         announce(f"Read {matrix.what}{kind}: {rows} by {counted(matrix.columns, noun)}{aside}.")
     if "file" not in known:  # A file's reader has done this, by line.
         question_codes(matrix)
-    question_columns(matrix)
-    question_samples(matrix)
+    if aloud or isinstance(table, pd.DataFrame):  # A list of arrays is a program's work, and may be long.
+        question_columns(matrix)
+        question_samples(matrix)
     if noun == "gene":
         question_total(matrix)
     return matrix

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from itertools import permutations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _RARER_CODES = (-1, -2, -7, -8, -77, -88, -777, -888, 77, 88, 98, 99, 777, 888, 
 """Surveys use these too, but they are also ordinary values, so they need more evidence."""
 _FEWEST = 8
 """With fewer values than this, nothing stands out."""
-_MOST_COMPARED = 2000
+_MOST_COMPARED = 500
 """Samples are compared on about so many columns."""
 _AS_IDS = "If it holds ids, make it the index, or name it with id_column (--id-column)."
 
@@ -35,22 +35,29 @@ def _warn(message: str) -> None:
 
 def missing_code(values: np.ndarray) -> Code | None:
     """The likeliest of the usual codes that lies well outside the other values of its columns."""
-    found = []
-    usual = np.isin(values, MISSING_CODES)
-    for code in np.unique(values[usual | np.isin(values, _RARER_CODES)]):
-        hits = values == code
+    if len(values) <= _FEWEST:
+        return None
+    ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+    columns = np.flatnonzero(np.isin(ends, MISSING_CODES + _RARER_CODES).any(axis=0))
+    if not len(columns):
+        return None
+    own, found = values[:, columns], []
+    usual = np.isin(own, MISSING_CODES)
+    for code in np.intersect1d(own[usual].tolist() + ends.ravel().tolist(), MISSING_CODES + _RARER_CODES):
+        hits = own == code
         # In a large table of counts, 999 occurs as often as 998 and 1000 do.
         near = np.count_nonzero(values == code - 1) + np.count_nonzero(values == code + 1)
-        if code not in MISSING_CODES and near >= hits.sum():
+        if near >= hits.sum():
             continue
         gaps = {
-            column: _gap(values[~(usual[:, column] | hits[:, column]), column], code, hits[:, column].sum())
+            column: _gap(own[~(usual[:, column] | hits[:, column]), column], code, hits[:, column].sum())
             for column in np.flatnonzero(hits.any(axis=0))
         }
         hits[:, [column for column, gap in gaps.items() if gap < 0.5]] = False
         if hits.sum() > near:
+            rows, among = np.nonzero(hits)
             sure = code in MISSING_CODES and (hits.sum() > 1 or max(gaps.values()) > 5)
-            found.append(Code(float(code), np.argwhere(hits), sure))
+            found.append(Code(float(code), np.column_stack([rows, columns[among]]), sure))
     return max(found, key=lambda code: code.sure, default=None)
 
 
@@ -85,7 +92,9 @@ def _whole(values: np.ndarray) -> np.ndarray:
 
 
 def _distinct(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    return columns[(np.diff(np.sort(values[:, columns], axis=0), axis=0) != 0).all(axis=0)]
+    for rows in (values[:_FEWEST], values):  # The first rows rule out most columns cheaply.
+        columns = columns[(np.diff(np.sort(rows[:, columns], axis=0), axis=0) != 0).all(axis=0)]
+    return columns
 
 
 def question_columns(matrix: Matrix) -> None:
@@ -106,7 +115,7 @@ def question_columns(matrix: Matrix) -> None:
             f"was read as a variable. {_AS_IDS} If it is a batch, write its values as text."
         )
     if len(names) >= _FEWEST:
-        size = np.median(np.abs(np.nan_to_num(values[:_MOST_COMPARED])), axis=0)
+        size = np.median(np.abs(np.nan_to_num(values[:100])), axis=0)
         second, largest = np.argsort(size)[-2:]
         one_scale = size[second] < 10 * np.median(size)  # Variables in several units have no scale to be off.
         if one_scale and size[largest] > 1000 * size[second] and largest not in ids:
@@ -134,13 +143,14 @@ def question_samples(matrix: Matrix) -> None:
     if min(matrix.values.shape) < _FEWEST - 2:
         return
     values = matrix.values[:, :: len(matrix.columns) // _MOST_COMPARED + 1]
+    median: Any = np.nanmedian if np.isnan(values).any() else np.median
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A row or column may be all NaN.
-        deviation = np.abs(values - np.nanmedian(values, axis=0))
-        spread = np.nanmedian(deviation, axis=0)
+        deviation = np.abs(values - median(values, axis=0))
+        spread = median(deviation, axis=0)
         if np.count_nonzero(spread > 0) < _FEWEST - 2:
             return
-        distance = np.nan_to_num(np.nanmedian(deviation[:, spread > 0] / spread[spread > 0], axis=1))
-        sizes = np.nanmedian(np.abs(values), axis=1)
+        distance = np.nan_to_num(median(deviation[:, spread > 0] / spread[spread > 0], axis=1))
+        sizes = median(np.abs(values), axis=1)
     ordinary = np.sort(distance)[-min(len(distance) // 4, 6) - 1]
     # Positive values cannot lie many spreads below the others, however small they are.
     tiny = (sizes < np.sort(sizes)[1] / 50) & (sizes > 0) & ~(values < 0).any()

@@ -8,10 +8,11 @@ from itertools import chain
 import numpy as np
 
 from hs_ppl.errors import DataWarning
-from hs_ppl.io.cells import Row, extent, is_header
+from hs_ppl.io.cells import ID_HEADING, Row, extent, is_header
 from hs_ppl.io.decoding import FilePath, suffix
 from hs_ppl.io.formats.known import Known
 from hs_ppl.io.numbers import is_missing, is_number
+from hs_ppl.problem.annotations import is_annotation
 
 NAME = "PLINK"
 _MISSING = (-9.0,)
@@ -63,6 +64,8 @@ def _is_bare(top: list[Row], path: FilePath) -> bool:
     """Whether the rows are a family id, an individual id and values, without a header, as from PLINK 1."""
     rows = [row.cells for row in top]
     if min(map(len, rows)) < 3 or len(rows) < 2 or extent(top[0]) < 3:
+        return False
+    if any(ID_HEADING.fullmatch(name) or is_annotation(name) for name in rows[0][:2]):
         return False
     families, people = ([row[column] for row in rows] for column in (0, 1))
     if len(set(people)) < len(people) or any(is_number(name) and not name.isdigit() for name in people):

@@ -1,12 +1,11 @@
 """The dosages of a VCF record, from whichever of DS, HDS, GP and GT it has."""
 
 from collections import Counter
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from hs_ppl.io.chromosomes import usual_name
 
 _MISSING, _ABSENT = -1, -2
 """cyvcf2's codes for an allele that was not called, and for one beyond a sample's ploidy."""
@@ -21,36 +20,49 @@ class Dosages:
         self._samples, self._counts = samples, counts
         self._haploid_to_two = False
 
-    def __call__(self, record: Any, chromosome: str) -> np.ndarray | None:
-        """Each sample's value is from the first field that has one. None if no field can be used."""
-        count, fields = len(record.ALT), record.FORMAT
-        sexed = usual_name(chromosome) in ("X", "Y", "MT")
-        called, ploidy = self._calls(record, count, sexed) if "GT" in fields else (None, None)
-        stated = self._field(record, "DS")
-        if stated is not None and len(stated) == count + 1:  # Number=R: the first value is for REF.
-            stated = stated[1:]
-        if stated is not None and len(stated) != count:
-            stated = None
-        found = None
-        if stated is None or ploidy is None or np.isnan(stated).any():
-            for field, convert in (("HDS", _from_haplotypes), ("GP", _from_probabilities)):
-                values = None if found is not None else self._field(record, field)
-                if values is not None and (pair := convert(values, count, called is not None)) is not None:
-                    found, ploidy = pair[0], pair[1] if ploidy is None else ploidy
-                    self._counts[f"sites with dosages from {field}"] += stated is None
-        if stated is not None:
-            if ploidy is None:
-                self._counts["sites on X, Y or MT with DS alone, taken as diploid"] += sexed
-            stated = stated if ploidy is None else self._scaled(stated, ploidy, called)
-        result = None
-        for values in (stated, found, called):
-            if values is not None:
-                result = values if result is None else np.where(np.isnan(result), values, result)
-        if result is not None and ploidy is not None:
-            self._counts["haploid calls counted as 0 or 2"] += int(
-                ((ploidy == 1) & ~np.isnan(result[0])).sum()
-            )
-        return result
+    def __call__(self, record: Any, sexed: bool) -> np.ndarray | None:
+        """Each sample's value is from the first field that has one. None if no field can be used.
+
+        ``sexed`` says that the record is on X, Y or MT, where calls may be haploid.
+        """
+        count = len(record.ALT)
+        called, ploidy = self._calls(record, count, sexed) if "GT" in record.FORMAT else (None, None)
+        stated, derived = self._stated(record, count), None
+        complete = stated is not None and ploidy is not None and not np.isnan(stated).any()
+        if not complete and (found := self._derived(record, count, has_calls=called is not None)):
+            field, derived, shown = found
+            ploidy = shown if ploidy is None else ploidy
+            self._counts[f"sites with dosages from {field}"] += stated is None
+        if stated is not None and ploidy is None:
+            self._counts["sites on X, Y or MT with DS alone, taken as diploid"] += sexed
+        elif stated is not None and ploidy is not None:
+            stated = self._scaled(stated, ploidy, called)
+        sources = [values for values in (stated, derived, called) if values is not None]
+        if not sources:
+            return None
+        dosages = reduce(lambda first, other: np.where(np.isnan(first), other, first), sources)
+        if ploidy is not None:
+            haploid = (ploidy == 1) & ~np.isnan(dosages[0])
+            self._counts["haploid calls counted as 0 or 2"] += int(haploid.sum())
+        return dosages
+
+    def _stated(self, record: Any, count: int) -> np.ndarray | None:
+        """DS, if it has a value for each ALT allele."""
+        values = self._field(record, "DS")
+        if values is None or len(values) == count:
+            return values
+        with_reference = len(values) == count + 1 and not (np.abs(values.sum(axis=0) - 2) > 0.05).any()
+        return values[1:] if with_reference else None
+
+    def _derived(self, record: Any, count: int, has_calls: bool) -> tuple[str, np.ndarray, np.ndarray] | None:
+        """HDS or else GP: that name, its dosages, and the ploidy that it shows."""
+        haplotypes = self._field(record, "HDS")
+        if haplotypes is not None and count == 1 and len(haplotypes) <= 2:
+            return "HDS", *_from_haplotypes(haplotypes)
+        probabilities = self._field(record, "GP")
+        if probabilities is not None and (found := _from_probabilities(probabilities, count, has_calls)):
+            return "GP", *found
+        return None
 
     def _calls(self, record: Any, count: int, sexed: bool) -> tuple[np.ndarray, np.ndarray]:
         """GT's dosages, and each sample's ploidy."""
@@ -91,10 +103,8 @@ class Dosages:
         return np.where(np.isnan(values), np.nan, values).astype(float)  # htslib's NaNs signal when cast.
 
 
-def _from_haplotypes(values: np.ndarray, count: int, has_calls: bool) -> tuple[np.ndarray, np.ndarray] | None:
-    """HDS, as from Minimac, is the ALT dosage of each haplotype. It is defined for one ALT allele."""
-    if count != 1 or len(values) > 2:
-        return None
+def _from_haplotypes(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """HDS, as from Minimac, is the dosage of the one ALT allele on each haplotype."""
     ploidy = np.count_nonzero(~np.isnan(values), axis=0)
     dosages = np.where(ploidy > 0, 2 * np.nansum(values, axis=0) / np.maximum(ploidy, 1), np.nan)
     return dosages[None], np.where(ploidy > 0, ploidy, 2)

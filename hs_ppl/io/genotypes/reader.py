@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import DataWarning, InputError, listing
-from hs_ppl.io.chromosomes import matching, numbers_autosomes
+from hs_ppl.io.chromosomes import matching, numbers_autosomes, usual_name
 from hs_ppl.io.genome import Regions, chromosome_key
 
 COLUMNS = ["snp", "chromosome", "position", "effect_allele", "other_allele"]
@@ -65,6 +65,10 @@ class Reader(ABC):
             self._keys[chromosome] = matching(chromosome_key(chromosome), self._wanted, self._plink_numbers)
             self.chromosomes.add(self._keys[chromosome])
         return self._keys[chromosome]
+
+    def is_sexed(self, key: str) -> bool:
+        """Whether a key is that of X, Y or MT."""
+        return usual_name(key, self._plink_numbers) in ("X", "Y", "MT")
 
     def keys(self, chromosomes: Iterable[str]) -> np.ndarray:
         """`key` of many names, of which few are distinct."""

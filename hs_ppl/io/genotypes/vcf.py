@@ -93,7 +93,7 @@ class VcfReader(Reader):
                     self.key(record.CHROM),
                     record.ALT,
                 )
-                dosages = dosages_of(record, key) if alternatives else None
+                dosages = dosages_of(record, self.is_sexed(key)) if alternatives else None
                 if dosages is None:
                     self.counts["sites left out: no ALT allele, or no GT, DS, HDS or GP for it"] += 1
                     continue

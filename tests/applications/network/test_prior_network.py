@@ -174,3 +174,5 @@ def test_an_unknown_column_of_yes_and_no_must_be_named(file):
     with pytest.raises(InputError, match="--prior-column validated"):
         classes_of(path)
     assert [len(as_edges(path, set(GENES), column).ends) for column in ("validated", "none")] == [2, 3]
+    with pytest.raises(InputError, match="is for an edge list"):
+        as_edges(NAMED, set(GENES), "validated")
