@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Self
 import click
 
 from hs_ppl import __version__
-from hs_ppl.cli.terminal import say
+from hs_ppl.cli.terminal import say, terminal
 from hs_ppl.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,12 +35,13 @@ class Run:
     def __init__(self, out: Path, *outputs: str) -> None:
         self.out, self._outputs = out, (*outputs, *_ALWAYS)
         self._context = click.get_current_context()
-        self._terminal = self._context.meta["terminal"]
         self._started, self._clock = datetime.now(UTC), time.perf_counter()
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
         self._check_folder()
+        # The group has set one up, unless a program calls the command by itself.
+        self._terminal = self._context.meta.get("terminal") or self._exits.enter_context(terminal())
         cache_compilations()
         return self
 

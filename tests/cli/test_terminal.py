@@ -46,6 +46,10 @@ def test_a_command_opens_with_what_it_read_and_shows_only_its_own_warnings():
     assert "Warning: data.csv: set aside" in shown.stderr and "library" not in shown.output
 
 
+def test_a_command_can_be_called_without_its_group():
+    assert CliRunner().invoke(main.commands["fit"], FIT.split()[1:]).stdout.startswith("Read data.csv")
+
+
 def test_a_terminal_that_lacks_a_letter_gets_its_escape():
     assert r"('\u03c4', 'b')" in run(FIT, charset="latin-1").stdout
 

@@ -2,6 +2,7 @@ import gzip
 import struct
 import warnings
 import zlib
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -212,7 +213,7 @@ def test_unknown_alleles_are_reported_and_samples_are_not_taken_for_them():
 
 def test_plink_23_is_x_unless_the_genes_have_a_23(tmp_path):
     path = as_plink(tmp_path, "23")
-    with pytest.warns(DataWarning, match="23 as X"):
+    with warnings.catch_warnings(action="error"):
         assert set(read(path)[0]["chromosome"]) == {"X"}
     assert set(read(path, spans=[("23", 1, 300)])[0]["chromosome"]) == {"23"}
 
@@ -289,7 +290,7 @@ def test_chromosome_codes_mean_the_same_in_every_format(own, wanted, tmp_path):
         as_plink(tmp_path, own),
         written(tmp_path / "g.traw", TRAW.replace("\n1\t", f"\n{own}\t")),
     ):
-        with pytest.warns(DataWarning, match=f" as {wanted}"):
+        with nullcontext() if source.suffix == ".bed" else pytest.warns(DataWarning, match=f" as {wanted}"):
             variants, dosages, _ = read(source, spans=[(wanted, 100, 200)])
         assert set(variants["chromosome"]) == {wanted}
         assert_array_equal(dosages, DOSAGES)
@@ -336,6 +337,13 @@ def test_files_read_together_must_agree_in_samples_and_not_overlap(tmp_path):
 def test_a_tables_code_for_missing_dosages_can_be_named(tmp_path):
     with reading(missing_codes=-9):
         assert_array_equal(read(written(tmp_path / "g.csv", TABLE.replace("NA", "-9")))[1], DOSAGES)
+
+
+def test_sites_that_fail_a_filter_are_kept_and_counted(tmp_path):
+    text = vcf_text(RECORDS).replace("G\t.\t.", "G\t.\tq10").replace("T\t.\t.", "T\t.\tGENOTYPED")
+    _, dosages, reader = read(written(tmp_path / "g.vcf", text))
+    assert_array_equal(dosages, DOSAGES)
+    assert +reader.counts == {"sites kept although their FILTER is not PASS": 1}
 
 
 def test_a_pgen_must_be_of_one_set(tmp_path):

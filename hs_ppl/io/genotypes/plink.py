@@ -35,6 +35,8 @@ def individuals(path: Path) -> tuple[str, ...]:
 class PlinkReader(Reader):
     """Gives the count of allele 1, the fifth column of the .bim. Samples go by their individual id."""
 
+    numbers_x = True
+
     def __init__(self, path: Path) -> None:
         self._path, self._bim, fam = path, path.with_suffix(".bim"), path.with_suffix(".fam")
         for part in (path, self._bim, fam):

@@ -5,7 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,9 @@ class Reader(ABC):
     counts
         How often reading met each irregularity.
     """
+
+    numbers_x: ClassVar[bool] = False
+    """Whether the format itself writes 23 for X, so that reading it as X needs no warning."""
 
     def __init__(self, name: str, samples: tuple[str, ...], declared: Iterable[str] = ()) -> None:
         self.name, self.samples = name, samples
@@ -104,7 +107,7 @@ class Reader(ABC):
                 f"numbers them, but the file has the chromosomes {listing(sorted(met), 40)}. Give a table "
                 "with all the species' genes, or use one name for each chromosome."
             )
-        if renamed:
+        if renamed and not self.numbers_x:
             pairs = ", ".join(f"{own} as {key}" for own, key in renamed.items())
             warnings.warn(
                 f"{self.name}: to match the genes, read chromosome {pairs}.", DataWarning, stacklevel=2

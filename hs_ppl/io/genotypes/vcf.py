@@ -25,6 +25,8 @@ from hs_ppl.io.sheets import BATCH_CELLS
 _BLOCK_START = b"\x1f\x8b\x08\x04"
 _LAST_BLOCK = b"BC\x02\x00\x1b\x00\x03" + bytes(9)
 _BCF = b"BCF\x02"
+_PASSED = (None, "PASS;GENOTYPED", "GENOTYPED", "GENOTYPED_ONLY")
+"""FILTER as cyvcf2 gives it. Minimac uses it to mark the sites that were not imputed."""
 _SILENT = 0
 """htslib's log level. It would print to the terminal, and its errors arrive as exceptions too."""
 
@@ -98,7 +100,7 @@ class VcfReader(Reader):
                     self.counts["sites left out: no ALT allele, or no GT, DS, HDS or GP for it"] += 1
                     continue
                 self.counts["multi-allelic sites split by ALT allele"] += len(alternatives) > 1
-                self.counts["sites kept although their FILTER is not PASS"] += record.FILTER is not None
+                self.counts["sites kept although their FILTER is not PASS"] += record.FILTER not in _PASSED
                 for allele, dosage in zip(alternatives, dosages, strict=True):
                     yield (record.ID or ".", key, record.POS, allele, record.REF), dosage
         except (InputError, MemoryError, Warning):
