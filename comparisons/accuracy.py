@@ -2,7 +2,7 @@
 
 Errors of means are in the reference's sds. A regression's answer is *wrong* if over 5% of its coefficients
 or of its fitted values err by more than 0.2 sd, and *silent* if it is wrong and no warning names it.
-Hyperparameters come from EP on all of a network's regressions; the reference then samples a few of them,
+Hyperparameters come from all of a network's regressions; the reference then samples a few of them,
 with its own seed.
 """
 
@@ -43,6 +43,8 @@ def compare(
                     "sd_within_15%": np.mean(np.abs(ratio - 1) < 0.15),
                     "median_sd_ratio": np.median(ratio),
                     "by_gibbs": found.method == "gibbs",
+                    "settled": "did not settle" not in found.reason,
+                    "error": max(np.quantile(error, 0.95), np.quantile(fitted, 0.95)),
                     "warned": not found.converged,
                     "wrong": wrong,
                     "silent": wrong and found.converged,
@@ -57,7 +59,7 @@ def _network(kind: str, samples: int, seed: int, args: Namespace) -> list[dict[s
     data = hs.simulate.network(kind, samples, nodes, seed).data
     chosen = np.random.default_rng(seed).choice(nodes, args.nodes, replace=False)
     methods, draws = (("auto",), args.draws // 4) if samples == 10 else (("vb", "ep"), args.draws)
-    hyperparameters = graphs.fit_nodes(data, method="ep").hyperparameters
+    hyperparameters = graphs.fit_nodes(data).hyperparameters
     return compare(graphs.regressions(data, chosen), hyperparameters, methods, draws)
 
 
@@ -69,9 +71,7 @@ def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
         genes = [data for data in genes if "strong" not in name or geuvadis.is_strong(data.X, data.y)]
         genes = sorted(genes, key=lambda data: data.X.shape[1])[:6]
         arrays = tuple([getattr(data, part) for data in genes] for part in ("X", "y", "groups"))
-    return compare(
-        arrays, graphs.quietly(hs.fit, *arrays, method="ep").hyperparameters, ("ep", "auto"), args.draws // 4
-    )
+    return compare(arrays, graphs.quietly(hs.fit, *arrays).hyperparameters, ("ep", "auto"), args.draws // 4)
 
 
 def main(argv: list[str] | None = None) -> None:

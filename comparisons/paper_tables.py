@@ -27,12 +27,14 @@ FIRST_SEED = 4000
 KEYS = ["graph", "samples", "prior", "model"]
 
 
-def replicate(kind: str, samples: int, prior: str, nodes: int, seed: int) -> list[dict[str, Any]]:
-    """Every model under both schedules on one data set."""
+def replicate(
+    kind: str, samples: int, prior: str, schedule: str, nodes: int, seed: int
+) -> list[dict[str, Any]]:
+    """Every model under one schedule on one data set."""
     simulation, rows = hs.simulate.network(kind, samples, nodes, seed), []
     truth, upper = graphs.off_diagonal(simulation.coefficients).ravel(), np.triu_indices(nodes, 1)
     known = hs.simulate.prior_network(simulation.graph, PRIORS[prior], (seed, 1)) if prior in PRIORS else None
-    for (model, options), schedule in product(MODELS.items(), graphs.SCHEDULES):
+    for model, options in MODELS.items():
         if known is not None and model == "ridge":
             continue
         fit = graphs.fit_nodes(simulation.data, known, **graphs.SCHEDULES[schedule], **options)
@@ -118,10 +120,10 @@ def main(argv: list[str] | None = None) -> None:
     nodes, kinds, sizes = (20, ("band",), (10,)) if args.quick else (100, graphs.GRAPHS, graphs.SAMPLES)
     cells = [*product(kinds, sizes, ["none"]), *product(kinds, [10], PRIORS)]
     found = []
-    for seed, cell in product(range(FIRST_SEED, FIRST_SEED + args.replicates), cells):
-        rows = common.cached(
-            args.cache, ("paper-tables", *cell, seed), partial(replicate, *cell, nodes, seed)
-        )
+    seeds = range(FIRST_SEED, FIRST_SEED + args.replicates)
+    for seed, cell, schedule in product(seeds, cells, graphs.SCHEDULES):
+        key = ("paper-tables", *cell, schedule, seed)
+        rows = common.cached(args.cache, key, partial(replicate, *cell, schedule, nodes, seed))
         found += [dict(zip(KEYS, cell, strict=False)) | each for each in rows]
     rows = pd.DataFrame(found)
     common.write_table(side_by_side(rows), args.out, "paper_tables")

@@ -121,6 +121,7 @@ def fit(
         Columns that are not shrunk.
     prior
         A name in `hs_ppl.priors.NAMES`, an object from `hs_ppl.priors`, or a dict of such by group.
+        "adaptive" learns its shape, from very sparse to ridge-like.
     scale
         The prior on each group's τ: "gamma" (pInc) and "pooled" (pInc2) are estimated by empirical Bayes;
         "half-cauchy" is for the samplers.
@@ -128,9 +129,10 @@ def fit(
         A number, or one for each group: fixes τ, on the scale of the standardised predictors.
     method
         "vb", the paper's approximation; "ep", expectation propagation; "auto", EP where its checks pass
-        and Gibbs elsewhere; "gibbs"; or "nuts". The samplers take their hyperparameters from VB.
+        and Gibbs elsewhere; "gibbs"; or "nuts". All use the same hyperparameters.
     intercept, standardize
-        With both off, the model is exactly that of arXiv:1901.10217. Results are in the user's units.
+        With both off, the model is exactly that of arXiv:1901.10217. Otherwise the response's unit
+        does not matter. Results are in the user's units.
     seed
         For the samplers, and for draws from an approximation.
     missing
@@ -142,8 +144,9 @@ def fit(
         Sets τ, or its half-Cauchy scale, from the number of signals expected in a regression.
     hyperparameters : DataFrame
         Another fit's `Fit.hyperparameters`, to use as they are.
-    schedule : {"default", "paper"}
-        "paper" is VB with the paper's start, M-step and stopping rule.
+    schedule : {"default", "bound", "paper"}
+        How τ is learnt: from EP's estimate of the evidence; at the optimum of VB's bound, which is too
+        large; or by VB with the paper's start, M-step and stopping rule.
     tolerance : float
         VB stops when a regression's bound has less than this left to gain. The default is 1e-9 for one
         regression and rises to 1e-5 for a hundred.

@@ -64,7 +64,7 @@ def check_prior(
             result = fit(
                 X, y, prior=prior, tau=tau, method=method, intercept=False, standardize=False, seed=seed
             )
-        exact = exact_posterior(X, y, _CODES, [prior], result.scales)
+        exact = exact_posterior(X, y, _CODES, result.priors, result.scales)
         checks = {"vb": _variational, "ep": _close}.get(method, _sampled)(result, exact)
         rows += [(method, *check) for check in [("not converged", float(not result.converged), 0.0), *checks]]
     table = pd.DataFrame(rows, columns=["method", "check", "error", "tolerance"])

@@ -117,6 +117,9 @@ def compare_priors(
     if failures:
         more = f" ({len(failures) - 1} more are in .failures.)" * (len(failures) > 1)
         warnings.warn(failures[0] + more, ConvergenceWarning, stacklevel=2)
+    for name, fit in fits.items():
+        for doubt in fit.doubts:
+            warnings.warn(f"Prior '{name}': {doubt}", ConvergenceWarning, stacklevel=2)
     table = pd.concat(scores, ignore_index=True)
     return PriorComparison(fits, table[["prior", *table.columns[:-1]]], failures)
 

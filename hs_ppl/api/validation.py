@@ -17,10 +17,9 @@ from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, 
 from hs_ppl.inference.execution import Execution
 from hs_ppl.inference.limits import census
 from hs_ppl.inference.settings import METHODS, SAMPLERS, Settings
-from hs_ppl.priors import resolve
 from hs_ppl.problem import Problem
 from hs_ppl.result import Result, fit_problem, split_options
-from hs_ppl.result.hyperparameters import given_scales
+from hs_ppl.result.hyperparameters import given_priors, given_scales
 
 _SAMPLING = ("chains", "warmup", "draws", "keep_draws")
 _MODEL = ("prior", "scale", "tau", "expected_signals", "hyperparameters", "method", "schedule")
@@ -107,7 +106,7 @@ def validate(
     nuts_seconds
         NUTS is skipped, with a warning before any sampling, if a short pilot says it would take longer.
     **options
-        The other keywords of `hs_ppl.fit`. ``method`` is the one whose hyperparameters all use, "vb" by
+        The other keywords of `hs_ppl.fit`. ``method`` fits all the regressions, and is "vb" by
         default. Without ``draws``, the reference lengthens itself until it converges, up to a limit.
     """
     if not (isinstance(nuts_seconds, Real) and nuts_seconds >= 0):
@@ -138,6 +137,8 @@ def validate(
         warnings.warn(f"No verdict. {check.objection}", ConvergenceWarning, stacklevel=2)
     if not check.fit.settled:
         warnings.warn(check.fit.failures[0], ConvergenceWarning, stacklevel=2)
+    for doubt in check.fit.model_doubts:
+        warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
     return check
 
 
@@ -215,11 +216,12 @@ def _run(
         source = "vb" if settings.method in SAMPLERS else settings.method
         with clock.running():
             base = fit_problem(problem, replace(settings, method=source), execution)
-    priors = resolve(settings.prior, problem.groups)
+    priors = base.priors if base else given_priors(settings, problem.groups)
     scales = base.scales if base else given_scales(settings, problem.groups, census(problem), priors)
     assert scales is not None
     indices, scope = _subset(problem, base, wanted)
-    trial = Trial(problem.subset(indices) if scope else problem, scales, settings, execution)
+    shared = replace(settings, prior=dict(zip(problem.groups, priors, strict=True)))
+    trial = Trial(problem.subset(indices) if scope else problem, scales, shared, execution)
     if "nuts" in methods:
         trial.plan_nuts(nuts_seconds)
     own = base.settings.method if base else None

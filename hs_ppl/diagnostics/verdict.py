@@ -187,11 +187,6 @@ def _advice(check: Evidence, passed: list[str]) -> list[str]:
     if passed:
         best = own if own in passed else passed[0]
         advice = [f"Use method '{best}' for these data."]
-        if best != own and (check.fit.hyperparameters["source"] != "given").any():
-            advice[0] += (
-                " It estimates hyperparameters of its own: give it these (hyperparameters=), or validate "
-                f"with method '{best}'."
-            )
     else:
         advice = ["Take means and intervals from method 'gibbs'."]
         if check.approximations and "auto" not in check.fits:

@@ -67,19 +67,22 @@ class Block:
         One design for each slot; see `hs_ppl.numerics.gaussian.pick`.
     group
         (slots, width) group codes; −1 marks a column that is not one of the regression's predictors.
+    part
+        The members as a problem, for work that needs X itself.
     """
 
     members: tuple[int, ...]
     names: tuple[str, ...]
     designs: Design
     group: np.ndarray
+    part: Problem
 
     @property
     def occupied(self) -> np.ndarray:
         """Which slots hold a regression."""
         return np.arange(len(self.group)) < len(self.members)
 
-    def require_finite(self, values: np.ndarray) -> None:
+    def require_finite(self, values: np.ndarray | Sequence[np.ndarray]) -> None:
         """Stop, naming the regressions, unless all of each one's values are numbers."""
         if failed := [
             name for name, own in zip(self.names, values, strict=False) if not np.isfinite(own).all()
@@ -149,7 +152,7 @@ def build(part: Problem, layout: Plan) -> Block:
         else Gram(store, first, target, total, rows)
     )
     return Block(
-        layout.members, tuple(each.name for each in part.regressions), jax.device_put(designs), group
+        layout.members, tuple(each.name for each in part.regressions), jax.device_put(designs), group, part
     )
 
 

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hs_ppl.inference.limits import Census, Limits
+from hs_ppl.inference.limits import LOWER, SHAPE, UPPER, Census, Limits
 from hs_ppl.numerics.special import stirling_gap
 from hs_ppl.priors.scales import Scales
 
-SMALLEST_SHAPE = 1.0
-"""Below this, τ² has no prior mean and a few regressions can take any τ they like."""
+_SMALLEST_SHAPE, _SMALLEST_MEAN_FIELD_SHAPE = 0.25, 1.0
+"""Below the first, τ has tails twice as heavy as a half-Cauchy's. Below the second, τ² has no prior mean, and
+VB's bound lets a few regressions take any τ they like."""
 _LARGEST_SHAPE = 1e4
 """Beyond this τ varies by under 0.5% between regressions, and the limit a = ∞ stands in."""
 _WIDEST_STEP = 2.0
@@ -36,12 +37,16 @@ class Evidence(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The next scales, every x under them, the gain predicted, and the largest change in a log(a / b)."""
+    """The next scales, every x under them, the gain predicted, and the largest change in a log(a / b).
+
+    ``limits`` names, for each group, the limit that stopped the step, or is "".
+    """
 
     scales: Scales
     position: np.ndarray
     gain: float
     length: float
+    limits: tuple[str, ...]
 
 
 class Search:
@@ -62,11 +67,15 @@ class Search:
         self._counts, self._gamma, self._mean_field = sizes.counts, gamma, mean_field
         self._low, self._high = -2 * np.log(limits.highest), -2 * np.log(limits.lowest)
         self._reach, self._correction = _WIDEST_STEP, np.ones(len(limits.start))
+        self._smallest_shape = _SMALLEST_MEAN_FIELD_SHAPE if mean_field else _SMALLEST_SHAPE
+        # EP's curvature holds the cavities and σ fixed, which overstates it many times when s > n.
+        self._least_correction = 0.15 if mean_field else 0.03
 
     def propose(self, scales: Scales, evidence: Evidence, hold_shapes: bool = False) -> Step:
         """The best scales within reach of these."""
         centre = -2 * np.log(scales.tau)
         best, shape, position, gain = centre.copy(), scales.shape.copy(), evidence.position.copy(), 0.0
+        limits = [""] * len(best)
         for code in np.flatnonzero(self._counts.any(axis=0)):
             present = self._counts[:, code] > 0
             own = Evidence(*(field[present, code] for field in evidence))
@@ -81,16 +90,21 @@ class Search:
             )
             estimable = self._gamma and not hold_shapes and present.sum() > 1
             if estimable and (low < found.log_precision < high or shape[code] < np.inf):
-                found = _best_shape(own, (low, high), information, found)
+                found = _best_shape(own, (low, high), information, found, self._smallest_shape)
             held = _profile(own, shape[code].reshape(1, 1), (centre[code],) * 2, information)
             gain += found.value[0] - held.value[0]
             best[code], shape[code] = found.log_precision.item(), found.shape.item()
             position[:, code] = best[code]
+            reached = {
+                LOWER: best[code] >= self._high[code],
+                UPPER: best[code] <= self._low[code],
+                SHAPE: shape[code] <= self._smallest_shape * (1 + 1e-9),
+            }
+            limits[code] = next((name for name, holds in reached.items() if holds), "")
             if shape[code] < np.inf:
                 position[present, code] = own.position + found.position[0] - held.position[0]
-        return Step(
-            Scales(np.exp(-best / 2), shape), position, float(gain), float(np.abs(best - centre).max())
-        )
+        length = float(np.abs(best - centre).max())
+        return Step(Scales(np.exp(-best / 2), shape), position, float(gain), length, tuple(limits))
 
     def learn(self, before: Evidence, after: Evidence, trusted: bool = True) -> None:
         """Correct the curvatures by the change in slope over a step, and shorten the next if it failed."""
@@ -99,7 +113,7 @@ class Search:
         estimated = (np.maximum(before.curvature + after.curvature, 0) / 2 * shift**2).sum(axis=0)
         # A group that hardly moved owes its change in slope to the others.
         usable = (estimated > estimated.max() / 10) & (np.abs(shift).max(axis=0) > 1e-4)
-        self._correction[usable] = np.clip(seen[usable] / estimated[usable], 0.15, 10)
+        self._correction[usable] = np.clip(seen[usable] / estimated[usable], self._least_correction, 10)
         self._reach = min(2 * self._reach, _WIDEST_STEP) if trusted else np.abs(shift).max() / 4
 
 
@@ -146,10 +160,14 @@ def _profile(
 
 
 def _best_shape(
-    evidence: Evidence, interval: tuple[float, float], information: np.ndarray, pooled: _Profile
+    evidence: Evidence,
+    interval: tuple[float, float],
+    information: np.ndarray,
+    pooled: _Profile,
+    smallest: float,
 ) -> _Profile:
     """Maximise over a too, on ever finer grids; ``pooled`` is the limit a = ∞."""
-    low, high = np.log([SMALLEST_SHAPE, _LARGEST_SHAPE])
+    low, high = np.log([smallest, _LARGEST_SHAPE])
     for level in range(5):
         grid = np.linspace(low, high, 13)
         found = _profile(evidence, np.exp(grid)[:, None], interval, information)

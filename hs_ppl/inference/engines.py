@@ -7,14 +7,15 @@ from math import ceil
 import numpy as np
 
 from hs_ppl.errors import NumericalError
-from hs_ppl.inference import ep, gibbs, vb
+from hs_ppl.inference import ep, gibbs, limits, vb
 from hs_ppl.inference.execution import Execution
-from hs_ppl.inference.limits import Census, limits
-from hs_ppl.inference.outcome import Outcome
+from hs_ppl.inference.limits import Census
+from hs_ppl.inference.outcome import Hyperparameters, Outcome
 from hs_ppl.inference.posteriors import Approximation, Posterior, SampledPosterior
 from hs_ppl.inference.runner import Runner
 from hs_ppl.inference.settings import Settings
 from hs_ppl.priors import Prior
+from hs_ppl.priors.adaptive import unlearnt
 from hs_ppl.priors.scales import Scales
 from hs_ppl.problem import Problem
 
@@ -27,31 +28,55 @@ def solve(
     settings: Settings,
     execution: Execution,
 ) -> Outcome:
-    """Fit every regression, estimating the scales if none are given; the samplers take VB's."""
-    if settings.method in ("ep", "auto"):
-        with execution.runner(problem) as runner:
-            outcome = ep.fit(runner, priors, sizes, scales or limits(sizes, priors), settings)
-        return (
-            outcome if settings.method == "ep" else _escalate(problem, priors, outcome, settings, execution)
-        )
+    """Fit every regression, after learning the priors' shapes, and the scales if none are given."""
+    posteriors: Sequence[Posterior]
     with execution.runner(problem) as runner:
+        shaped = None
+        if any(map(unlearnt, priors)):
+            shaped = ep.learn_shapes(runner, priors, sizes, scales, settings)
+            priors = shaped.priors
+        outcome = _first_stage(runner, priors, sizes, scales, shaped, settings)
+        shared = outcome.shared._replace(settled=outcome.shared.settled and (not shaped or shaped.settled))
         if settings.method == "vb":
-            return _variational(runner, priors, sizes, scales, settings)
-        settled = True
-        if scales is None:
-            _, scales, settled, _ = _variational(runner, priors, sizes, None, settings)
-        posteriors: Sequence[Posterior]
+            return outcome._replace(shared=shared)
         if settings.method == "gibbs":
-            posteriors = gibbs.fit(runner, priors, scales, settings)
-        else:
+            posteriors = gibbs.fit(runner, priors, shared.scales, settings)
+        elif settings.method == "nuts":
             progress = execution.progress if execution.client is None else False
-            posteriors = runner.each(_nuts, priors, scales, settings, progress, label="NUTS")
-        return Outcome(list(posteriors), scales, settled)
+            posteriors = runner.each(_nuts, priors, shared.scales, settings, progress, label="NUTS")
+        else:
+            posteriors = ep.fit(runner, priors, shared.scales, settings)
+    outcome = Outcome(list(posteriors), shared)
+    return _escalate(problem, outcome, settings, execution) if settings.method == "auto" else outcome
 
 
-def _escalate(
-    problem: Problem, priors: tuple[Prior, ...], outcome: Outcome, settings: Settings, execution: Execution
+def _first_stage(
+    runner: Runner,
+    priors: tuple[Prior, ...],
+    sizes: Census,
+    given: Scales | None,
+    shaped: Hyperparameters | None,
+    settings: Settings,
 ) -> Outcome:
+    """The scales by the schedule, with VB's posteriors if they are the answer or the way to the scales."""
+    by_vb = settings.method == "vb"
+    if settings.schedule != "default" and (by_vb or given is None):
+        if settings.schedule == "paper":
+            return vb.fit_as_paper(runner, priors, sizes, given, settings)
+        return vb.fit(runner, priors, sizes, given or limits.for_bound(sizes, priors), settings)
+    if given is None:
+        shared = ep.learn_scales(runner, priors, sizes, shaped.scales.tau if shaped else None, settings)
+    else:
+        shared = Hyperparameters(priors, given)
+    if not by_vb:
+        return Outcome([], shared)
+    guides = None
+    if given is None or shaped or given.random.any():
+        guides = ep.fit(runner, priors, shared.scales, settings, checked=False)
+    return vb.fit(runner, priors, sizes, shared.scales, settings, guides)._replace(shared=shared)
+
+
+def _escalate(problem: Problem, outcome: Outcome, settings: Settings, execution: Execution) -> Outcome:
     """Replace each EP answer that failed a check by a Gibbs run that starts from it."""
     posteriors = [replace(each, reason=each.reason or "EP passed its checks") for each in outcome.posteriors]
     unsound = {
@@ -60,22 +85,15 @@ def _escalate(
         if isinstance(each, Approximation) and not each.converged
     }
     if unsound:
+        priors, scales = outcome.shared[:2]
         with execution.runner(problem.subset(list(unsound))) as runner:
-            sampled = gibbs.fit_to_target(runner, priors, outcome.scales, settings, list(unsound.values()))
+            sampled = gibbs.fit_to_target(runner, priors, scales, settings, list(unsound.values()))
         for (index, start), posterior in zip(unsound.items(), sampled, strict=True):
             why = f"Gibbs was used because {start.reason}"
             posteriors[index] = replace(
                 posterior, reason=why if posterior.converged else f"{posterior.reason.rstrip('.')}. {why}"
             )
     return outcome._replace(posteriors=posteriors)
-
-
-def _variational(
-    runner: Runner, priors: tuple[Prior, ...], sizes: Census, scales: Scales | None, settings: Settings
-) -> Outcome:
-    if settings.schedule == "paper":
-        return vb.fit_as_paper(runner, priors, sizes, scales, settings)
-    return vb.fit(runner, priors, sizes, scales or limits(sizes, priors), settings)
 
 
 def _nuts(

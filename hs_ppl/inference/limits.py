@@ -1,10 +1,9 @@
 """The range in which empirical Bayes may look for each group's τ.
 
-With few samples the marginal likelihood, and VB's bound still more, can prefer a τ so large that every
-response is interpolated; with no signal it prefers τ = 0, where every interval has no width. Following
-van der Pas, Szabó and van der Vaart (2017), τ is therefore confined. The limits are stated as the number
-of signals that the prior expects (Piironen and Vehtari 2017), which makes them apply to any prior: at least
-one in each group over all regressions together, and in each regression no more than the data could locate.
+With no signal the evidence prefers τ = 0, where every interval has no width, and with few samples it can be
+flat out to a τ that interpolates the response. Following van der Pas, Szabó and van der Vaart (2017), τ is
+therefore confined. The limits are stated as the number of signals that the prior expects (Piironen and
+Vehtari 2017), which makes them apply to any prior.
 """
 
 from collections.abc import Sequence
@@ -18,6 +17,11 @@ from hs_ppl.problem import Problem
 
 _UNSHRUNK = 1e4
 """The τ‖x‖, relative to the one that shrinks by half, that stands for no shrinkage."""
+_FIRST_SIGNALS = 4
+_SATURATED = 0.85
+
+LOWER, UPPER, SHAPE = "lower limit", "upper limit", "shape limit"
+"""What an estimate can end on: either end of τ's range, or the smallest gamma shape a."""
 
 
 class Census(NamedTuple):
@@ -53,18 +57,50 @@ def census(problem: Problem) -> Census:
     return Census(np.array([float(each.rows) for each in problem.regressions]), counts, norm)
 
 
-def limits(sizes: Census, priors: Sequence[Prior]) -> Limits:
-    """Where to search. With several groups the upper limit is left to `rein_in`."""
-    ends = np.zeros((3, len(priors)))
-    for code, prior in enumerate(priors):
-        lowest = float(prior.scale_for_fraction(1 / max(sizes.counts[:, code].sum(), 4)))
-        highest = _UNSHRUNK * float(prior.scale_for_fraction(0.5))
-        start = highest / _UNSHRUNK / np.sqrt(max(sizes.typical_counts.sum() / 20, 1))
-        ends[:, code] = lowest, max(start, lowest), highest
-    lowest, start, highest = ends / sizes.norm
+def for_evidence(sizes: Census, priors: Sequence[Prior]) -> Limits:
+    """From one signal in each group, over all regressions together, to no shrinkage."""
+    fractions = np.broadcast_arrays(
+        1 / np.maximum(sizes.counts.sum(axis=0), 4),
+        min(_FIRST_SIGNALS / sizes.typical_counts.sum(), 0.5),
+        0.5,
+    )
+    scales = [
+        prior.scale_for_fraction(own) for prior, own in zip(priors, np.transpose(fractions), strict=True)
+    ]
+    lowest, start, half = np.transpose(scales) / sizes.norm
+    return Limits(lowest, np.maximum(start, lowest), _UNSHRUNK * half)
+
+
+def for_bound(sizes: Census, priors: Sequence[Prior]) -> Limits:
+    """VB's bound prefers far too large a τ, so it may expect no more signals than the data could locate.
+
+    With several groups that upper limit is left to `rein_in`.
+    """
+    lowest, _, highest = for_evidence(sizes, priors)
+    start = np.maximum(highest / _UNSHRUNK / np.sqrt(max(sizes.typical_counts.sum() / 20, 1)), lowest)
     if np.count_nonzero(sizes.typical_counts) == 1:
         highest = np.maximum(rein_in(highest, sizes, priors), lowest)
     return Limits(lowest, np.minimum(start, highest), highest)
+
+
+def saturation_penalty(
+    tau: np.ndarray, sizes: Census, priors: Sequence[Prior]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slope and minus the second derivative, in each log τ⁻², of the weak prior (L1) on τ.
+
+    It is flat until the fit would use up `_SATURATED` of the observations, beyond which the evidence no
+    longer tells noise from signal. It adds only a few nats, so clear evidence overrides it.
+    """
+    rows, step = sizes.rows.mean(), 0.1
+    if sizes.typical_counts.sum() < rows:
+        return np.zeros(len(tau)), np.zeros(len(tau))
+    below, here, above = (
+        expected_signals(tau * np.exp(-shift / 2) * np.sqrt(1 - _SATURATED), sizes, priors)
+        for shift in (-step, 0, step)
+    )
+    used = (here.sum() - here + np.array([below, here, above])) / (_SATURATED * rows)
+    below, here, above = -np.log1p(used**8) / 2
+    return (above - below) / (2 * step), np.maximum(2 * here - above - below, 0) / step**2
 
 
 def expected_signals(tau: np.ndarray, sizes: Census, priors: Sequence[Prior]) -> np.ndarray:

@@ -1,25 +1,39 @@
-"""What an engine hands back for a whole problem."""
+"""What empirical Bayes and an engine hand back for a whole problem."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from hs_ppl.inference.posteriors import Posterior
+from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
+
+
+class Hyperparameters(NamedTuple):
+    """What the regressions share.
+
+    Attributes
+    ----------
+    priors
+        Each group's local prior, with any shape that was learnt.
+    settled
+        Whether they were given or their estimation converged.
+    limits
+        For each group, the limit on which its estimate ended, or ""; empty if nothing was estimated.
+    """
+
+    priors: tuple[Prior, ...]
+    scales: Scales
+    settled: bool = True
+    limits: tuple[str, ...] = ()
 
 
 class Outcome(NamedTuple):
     """The posteriors and the hyperparameters that they rest on.
 
-    Attributes
-    ----------
-    settled
-        Whether the hyperparameters were given or their estimation converged.
-    trace
-        VB's summed bound after each step that was taken; empty for the other engines.
+    ``trace`` is VB's summed bound after each step that was taken, and empty for the other engines.
     """
 
     posteriors: list[Posterior]
-    scales: Scales
-    settled: bool = True
+    shared: Hyperparameters
     trace: np.ndarray = np.zeros(0)

@@ -74,7 +74,7 @@ class Approximation(Posterior):
     Attributes
     ----------
     prior_variance
-        D.
+        D. Under EP, a coefficient whose marginal has two peaks may have a negative entry.
     tau_shape, noise_shape
         The shapes (VB's a* and c*) of gamma distributions for τ⁻² and σ⁻², whose means are ``tau ** -2``
         and ``noise_sd ** -2``. The first is infinite where τ is pinned.
@@ -115,10 +115,14 @@ class VBPosterior(Approximation):
         log l of each q(λ) ∝ λ⁻¹ exp(−l / λ²) p(λ).
     elbo
         This regression's bound.
+    excess_error
+        The share by which its squared prediction error should exceed the exact posterior's; NaN if that
+        was not measured.
     """
 
     log_l: np.ndarray
     elbo: float
+    excess_error: float = np.nan
 
     def quantile(self, probability: float) -> np.ndarray:
         return self.mean + self.sd * special.ndtri(probability)

@@ -9,7 +9,7 @@ from hs_ppl.priors.scales import SCALES
 
 METHODS = ("vb", "ep", "auto", "gibbs", "nuts")
 SAMPLERS = ("gibbs", "nuts")
-SCHEDULES = ("default", "paper")
+SCHEDULES = ("default", "bound", "paper")
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,7 @@ class Settings:
                 raise InputError(f"{name} must be a whole number of at least {low}; got {value!r}.")
         if self.tolerance is not None and not (isinstance(self.tolerance, Real) and 0 < self.tolerance < 1):
             raise InputError(f"tolerance must lie between 0 and 1; got {self.tolerance!r}.")
-        given = [
-            name for name in ("tau", "expected_signals", "hyperparameters") if getattr(self, name) is not None
-        ]
-        if len(given) > 1:
+        if len(given := self.scales_given) > 1:
             raise InputError(f"{' and '.join(given)} each set the group scales; give one of them.")
         if self.scale == "half-cauchy" and self.method not in SAMPLERS:
             raise InputError(
@@ -62,3 +59,10 @@ class Settings:
             raise InputError(
                 f"schedule='paper' is a schedule for VB; method '{self.method}' does not use it."
             )
+
+    @property
+    def scales_given(self) -> list[str]:
+        """The keywords that set the group scales; none if they are left to the fit."""
+        return [
+            name for name in ("tau", "expected_signals", "hyperparameters") if getattr(self, name) is not None
+        ]

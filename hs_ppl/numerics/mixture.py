@@ -14,15 +14,14 @@ def components(
     """The posterior weight of each prior variance, and the share of that variance that is left.
 
     The likelihood is exp(ρ (shift β − precision β² / 2)) and the prior is Σ weight N(0, variance / ρ).
-    Nodes are on the last axis, in increasing order. Takes NumPy or JAX arrays.
+    Nodes are on the last axis, in increasing order.
     """
-    xp = precision.__array_namespace__()
     left = 1 / (1 + precision[..., None] * variance)
     # Equal to ρ shift² (variance left − its largest value) / 2, but with no cancellation for strong signals.
     exponent = (
         (noise_precision * shift**2 / 2)[..., None] * (variance - variance[..., -1:]) * left * left[..., -1:]
     )
-    unnormalised = weight * xp.sqrt(left) * xp.exp(exponent)
+    unnormalised = weight * np.sqrt(left) * np.exp(exponent)
     return unnormalised / unnormalised.sum(axis=-1, keepdims=True), left
 
 

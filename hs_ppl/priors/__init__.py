@@ -1,5 +1,6 @@
 """Local shrinkage priors. Pass one, or its name, as ``prior=``."""
 
+from hs_ppl.priors.adaptive import Adaptive
 from hs_ppl.priors.base import Prior
 from hs_ppl.priors.builtin import (
     HalfT,
@@ -18,6 +19,7 @@ from hs_ppl.priors.signals import tau_from_signals
 
 __all__ = [
     "NAMES",
+    "Adaptive",
     "HalfT",
     "Horseshoe",
     "HorseshoePlus",

@@ -196,9 +196,3 @@ def _log_density_of_root(u: np.ndarray, shape: float, rate: float) -> np.ndarray
     """The log density of u = ½ log v, where v ~ Gamma(shape, rate)."""
     with np.errstate(over="ignore"):
         return log(2) + shape * log(rate) - lgamma(shape) + 2 * shape * u - rate * np.exp(2 * u)
-
-
-BUILT_IN: dict[str, type[BuiltIn]] = {
-    kind.name: kind
-    for kind in (Horseshoe, RegularizedHorseshoe, HorseshoePlus, HalfT, Laplace, StudentT, NormalGamma, Ridge)
-}

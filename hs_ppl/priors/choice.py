@@ -6,10 +6,25 @@ from typing import Any
 import numpy as np
 
 from hs_ppl.errors import InputError, listing, require_choice
+from hs_ppl.priors import builtin
+from hs_ppl.priors.adaptive import Adaptive
 from hs_ppl.priors.base import Prior
-from hs_ppl.priors.builtin import BUILT_IN
 
 PriorChoice = str | Prior | Mapping[Any, str | Prior]
+BUILT_IN: dict[str, type[builtin.BuiltIn]] = {
+    kind.name: kind
+    for kind in (
+        builtin.Horseshoe,
+        builtin.RegularizedHorseshoe,
+        builtin.HorseshoePlus,
+        builtin.HalfT,
+        builtin.Laplace,
+        builtin.StudentT,
+        builtin.NormalGamma,
+        builtin.Ridge,
+        Adaptive,
+    )
+}
 NAMES = tuple(BUILT_IN)
 """The names of the built-in priors."""
 

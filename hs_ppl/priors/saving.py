@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from hs_ppl.errors import InputError, require_choice
 from hs_ppl.priors.base import Prior
-from hs_ppl.priors.builtin import BUILT_IN, BuiltIn
+from hs_ppl.priors.builtin import BuiltIn
+from hs_ppl.priors.choice import BUILT_IN
 from hs_ppl.priors.mixture import ScaleMixture, from_recipe
 
 

@@ -8,7 +8,6 @@ from hs_ppl.diagnostics import grading, marginals
 from hs_ppl.diagnostics.evidence import Evidence
 from hs_ppl.diagnostics.prose import LABELS
 from hs_ppl.diagnostics.verdict import judge
-from hs_ppl.report import wording
 from hs_ppl.report.page import write_page
 
 _CONVERGENCE = {
@@ -60,7 +59,7 @@ def write(check: Evidence, path: str | PathLike[str]) -> None:
     hidden = [] if many else ["response", "regressions"]
     graded = summary[["means", "intervals"]].replace(grading.UNGRADED, None)
     failed = check.convergence[~check.convergence["converged"]]
-    notes = [*check.skipped.values(), *check.fit.problem.notes, *wording.limits(check.fit)]
+    notes = [*check.skipped.values(), *check.fit.problem.notes, *check.fit.model_doubts]
     write_page(
         "validation.html",
         path,

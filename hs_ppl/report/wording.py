@@ -4,21 +4,12 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import fields
 
-import numpy as np
 import pandas as pd
 
 from hs_ppl.diagnostics.prose import LABELS, count, joined
 from hs_ppl.inference.posteriors import SampledPosterior
 from hs_ppl.result import Result
 
-_LIMITS = {
-    "lower limit": "τ is held at the lower limit of empirical Bayes for {}. The estimate would have gone on "
-    "towards zero, as it does when effects are absent or rare. Intervals there are narrow because of that "
-    "estimate: they do not show that each effect is absent.",
-    "upper limit": "τ is held at the upper limit of empirical Bayes for {}. The estimate would have gone on "
-    "to allow more effects than so few samples can support, so the amount of shrinkage comes from the limit "
-    "and not from the data.",
-}
 _INFORMATIVE_RATIO = 3
 
 
@@ -34,30 +25,13 @@ def size(fit: Result, prior: bool = True) -> str:
     return f"Response “{data.name}” · {len(data.y):,} samples · {count(predictors[0], 'predictor')}{ending}"
 
 
-def limits(fit: Result) -> list[str]:
-    """What it means that empirical Bayes stopped at a limit, if it did."""
-    source = fit.hyperparameters["source"]
-    advice = " To use your own knowledge instead, give expected_signals or tau."
-    return [
-        text.format(_groups(source.index[source == limit], len(source))) + advice
-        for limit, text in _LIMITS.items()
-        if (source == limit).any()
-    ]
-
-
-def limits_by_name(fits: Mapping[str, Result]) -> list[str]:
-    """`limits` of several fits, each said once."""
+def doubts_by_name(fits: Mapping[str, Result]) -> list[str]:
+    """The doubts of several fits, each said once."""
     names: dict[str, list[str]] = {}
     for name, fit in fits.items():
-        for text in limits(fit):
+        for text in fit.doubts:
             names.setdefault(text, []).append(name)
     return [f"Under {joined(own)}: {text}" for text, own in names.items()]
-
-
-def _groups(names: pd.Index, total: int) -> str:
-    if len(names) == total:
-        return "all predictors"
-    return f"the group{'s' * (len(names) > 1)} " + ", ".join(f"“{name}”" for name in names)
 
 
 def grouping(fit: Result) -> str:
@@ -70,9 +44,6 @@ def grouping(fit: Result) -> str:
     if len({fit.priors[fit.problem.groups.index(group)] for group in table.index}) > 1:
         return "The groups have different priors, so compare their expected signals and not their τ."
     tau = table["tau"]
-    if fit.scales.half_cauchy:
-        typical = np.exp(np.mean([np.log(each.tau) for each in fit.posteriors], axis=0))
-        tau = pd.Series(typical, fit.problem.groups)[table.index]
     ratio = tau.max() / tau.min()
     found = f"τ for “{tau.idxmax()}” is {ratio:,.{int(ratio < 10)}f} times that for “{tau.idxmin()}”"
     if ratio < _INFORMATIVE_RATIO:

@@ -9,9 +9,8 @@ from hs_ppl.inference.engines import solve
 from hs_ppl.inference.execution import Execution
 from hs_ppl.inference.limits import census
 from hs_ppl.inference.settings import Settings
-from hs_ppl.priors import resolve
 from hs_ppl.problem import Problem
-from hs_ppl.result.hyperparameters import given_scales
+from hs_ppl.result.hyperparameters import given_priors, given_scales
 from hs_ppl.result.record import Result
 
 
@@ -27,8 +26,9 @@ def split_options(**options: Any) -> tuple[Settings, Execution]:
 def fit_problem(problem: Problem, settings: Settings, execution: Execution | None = None) -> Result:
     """Fit a problem. It gives no warnings; see `Result.warn`."""
     started = time.perf_counter()
-    priors, sizes = resolve(settings.prior, problem.groups), census(problem)
+    priors, sizes = given_priors(settings, problem.groups), census(problem)
     scales = given_scales(settings, problem.groups, sizes, priors)
     with (execution or Execution()).fitting(problem, settings, priors, scales) as connected:
-        outcome = solve(problem, priors, sizes, scales, settings, connected)
-    return Result(problem, settings, priors, *outcome, seconds=time.perf_counter() - started)
+        posteriors, shared, trace = solve(problem, priors, sizes, scales, settings, connected)
+    seconds = time.perf_counter() - started
+    return Result(problem, settings, posteriors=posteriors, trace=trace, seconds=seconds, **shared._asdict())

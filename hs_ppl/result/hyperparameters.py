@@ -1,4 +1,4 @@
-"""From what the user says about the group scales to `Scales`, and back to a table."""
+"""From what the user says about the hyperparameters to priors and `Scales`, and back to a table."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,28 +7,45 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import InputError
-from hs_ppl.inference.limits import Census, expected_signals, limits, load
+from hs_ppl.inference.limits import Census, expected_signals, for_evidence
+from hs_ppl.inference.outcome import Hyperparameters
+from hs_ppl.inference.posteriors import Posterior, SampledPosterior
 from hs_ppl.inference.settings import Settings
-from hs_ppl.priors import Prior
+from hs_ppl.priors import Adaptive, Prior, resolve
+from hs_ppl.priors.adaptive import unlearnt
 from hs_ppl.priors.choice import per_group
 from hs_ppl.priors.scales import Scales
 from hs_ppl.priors.signals import group_taus
+
+
+def given_priors(settings: Settings, groups: Sequence[str]) -> tuple[Prior, ...]:
+    """Each group's prior; an adaptive one has the weights in ``hyperparameters``, if there are any."""
+    priors, given = resolve(settings.prior, groups), _rows(settings, groups)
+    if given is None or "weights" not in given:
+        return priors
+    found = []
+    for group, prior, weights in zip(
+        groups, priors, per_group("weights", given["weights"], groups), strict=True
+    ):
+        if np.ndim(weights) and not isinstance(prior, Adaptive):
+            raise InputError(
+                f"hyperparameters are those of the adaptive prior for the group '{group}', and mean nothing "
+                f"under the {prior.name} prior. Give prior='adaptive' too."
+            )
+        found.append(Adaptive(weights) if unlearnt(prior) and not np.all(pd.isna(weights)) else prior)
+    return tuple(found)
 
 
 def given_scales(
     settings: Settings, groups: Sequence[str], sizes: Census, priors: Sequence[Prior]
 ) -> Scales | None:
     """The scales that the settings state, or ``None`` if empirical Bayes is to find them."""
-    half_cauchy = settings.scale == "half-cauchy"
-    given, shape = settings.hyperparameters, np.full(len(groups), np.inf)
-    if isinstance(given, Scales):
-        return given
-    if given is not None:
-        if not isinstance(given, pd.DataFrame) or "tau" not in given:
-            raise InputError("hyperparameters must be a table like fit.hyperparameters, with a column 'tau'.")
-        given = given.set_index("group") if "group" in given else given
-        given = given[given.index.astype(str).isin(groups)]
-        tau = _positive("tau", given["tau"], groups)
+    half_cauchy, shape = settings.scale == "half-cauchy", np.full(len(groups), np.inf)
+    if isinstance(settings.hyperparameters, Scales):
+        return settings.hyperparameters
+    if (given := _rows(settings, groups)) is not None:
+        column = "prior_scale" if half_cauchy and "prior_scale" in given else "tau"
+        tau = _positive(column, given[column], groups)
         if "shape" in given:
             shape = _positive("shape", given["shape"], groups, np.inf)
     elif settings.tau is not None:
@@ -36,34 +53,62 @@ def given_scales(
     elif settings.expected_signals is not None:
         tau = group_taus(settings.expected_signals, groups, sizes.typical_counts, sizes.norm, priors)
     elif half_cauchy:
-        tau = np.ones(len(groups))
+        # An adaptive prior's weights are learnt in units of this scale, so its grid must suit the data.
+        tau = np.where([unlearnt(prior) for prior in priors], for_evidence(sizes, priors).start, 1.0)
     else:
         return None
     return Scales(tau, shape, half_cauchy)
 
 
 def table(
-    scales: Scales, settings: Settings, groups: Sequence[str], sizes: Census, priors: Sequence[Prior]
+    shared: Hyperparameters,
+    posteriors: Sequence[Posterior],
+    settings: Settings,
+    groups: Sequence[str],
+    sizes: Census,
 ) -> pd.DataFrame:
     """One row for each group; see `hs_ppl.Fit.hyperparameters`."""
-    signals = expected_signals(scales.tau, sizes, priors)
-    source = np.full(len(groups), "sampled" if scales.half_cauchy else "given", dtype=object)
-    if given_scales(settings, groups, sizes, priors) is None:
-        source[:] = "estimated"
-        if settings.schedule == "default":
-            source[scales.tau < 1.01 * limits(sizes, priors).lowest] = "lower limit"
-            if sizes.typical_counts.sum() > sizes.rows.mean() and load(scales.tau, sizes, priors) > 0.999:
-                source[:] = "upper limit"
-    source[sizes.typical_counts == 0] = "empty"
-    gamma = {} if scales.half_cauchy else {"shape": scales.shape, "rate": scales.rate}
-    columns = {
-        "tau": scales.tau,
-        **gamma,
-        "predictors": sizes.typical_counts,
-        "expected_signals": signals,
-        "source": source,
-    }
-    return pd.DataFrame(columns, index=pd.Index(groups, name="group"))
+    priors, scales, _, limits = shared
+    columns = {"tau": scales.tau, "shape": scales.shape, "rate": scales.rate}
+    source = [limit or "estimated" for limit in limits or [""] * len(groups)]
+    if scales.half_cauchy:
+        draws = np.concatenate(
+            [
+                each.tau_draws.reshape(-1, len(groups))
+                for each in posteriors
+                if isinstance(each, SampledPosterior)
+            ]
+        )
+        columns = dict(
+            zip(("tau", "lower", "upper"), np.quantile(draws, [0.5, 0.025, 0.975], axis=0), strict=True)
+        )
+        columns["prior_scale"], source = scales.tau, ["sampled"] * len(groups)
+    elif settings.scales_given:
+        source = ["given"] * len(groups)
+    found = pd.DataFrame(columns, index=pd.Index(groups, name="group")).assign(
+        predictors=sizes.typical_counts,
+        expected_signals=expected_signals(columns["tau"], sizes, priors),
+        source=np.where(sizes.typical_counts > 0, source, "empty").astype(object),
+    )
+    if any(isinstance(prior, Adaptive) for prior in priors):
+        found["weights"] = [prior.weights if isinstance(prior, Adaptive) else None for prior in priors]
+    return found
+
+
+def as_text(hyperparameters: pd.DataFrame) -> str:
+    """A `table` for the terminal."""
+    return hyperparameters.drop(columns="weights", errors="ignore").to_string(float_format="{:.4g}".format)
+
+
+def _rows(settings: Settings, groups: Sequence[str]) -> pd.DataFrame | None:
+    """The rows of a table of hyperparameters that concern these groups."""
+    given = settings.hyperparameters
+    if given is None or isinstance(given, Scales):
+        return None
+    if not isinstance(given, pd.DataFrame) or "tau" not in given:
+        raise InputError("hyperparameters must be a table like fit.hyperparameters, with a column 'tau'.")
+    given = given.set_index("group") if "group" in given else given
+    return given[given.index.astype(str).isin(groups)]
 
 
 def _positive(what: str, value: Any, groups: Sequence[str], most: float = 1e100) -> np.ndarray:

@@ -12,13 +12,14 @@ import pandas as pd
 
 from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice
 from hs_ppl.inference.limits import census
+from hs_ppl.inference.outcome import Hyperparameters
 from hs_ppl.inference.posteriors import Posterior, VBPosterior
 from hs_ppl.inference.settings import Settings
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
 from hs_ppl.problem import Problem
 from hs_ppl.problem.matrices import match_columns
-from hs_ppl.result import hyperparameters
+from hs_ppl.result import doubts, hyperparameters
 from hs_ppl.result.prediction import Predictor
 
 VB_CAVEAT = (
@@ -34,7 +35,7 @@ class Result:
     Attributes
     ----------
     priors, scales
-        Each group's local prior, and the hyperparameters.
+        Each group's local prior, with any shape that was learnt, and the group scales.
     posteriors
         One for each of ``problem.regressions``, in the units of the working model.
     settled
@@ -43,6 +44,8 @@ class Result:
         VB's bound after each step that was taken.
     seconds
         The time that fitting took, compiling included.
+    limits
+        For each group, the limit on which empirical Bayes ended, or ""; empty if it had none to meet.
     """
 
     problem: Problem
@@ -53,6 +56,7 @@ class Result:
     settled: bool
     trace: np.ndarray
     seconds: float
+    limits: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -71,11 +75,15 @@ class Result:
 
         ``tau`` is the typical scale of the working model, and ``shape`` and ``rate`` are a and b in
         τ⁻² ~ Gamma(a, b); they are infinite when all regressions have the same τ. ``predictors`` and
-        ``expected_signals`` are for an average regression. ``source`` says whether τ was estimated, given,
-        sampled, or held at the lower or upper limit of empirical Bayes.
+        ``expected_signals`` are for an average regression. ``source`` says whether τ was estimated, given
+        or sampled, or names the limit on which empirical Bayes ended.
+
+        Under the half-Cauchy scale, ``tau`` is the median of the draws of all regressions, ``lower`` and
+        ``upper`` hold 95% of them, and ``prior_scale`` is the prior's. An adaptive prior adds ``weights``.
         """
+        shared = Hyperparameters(self.priors, self.scales, self.settled, self.limits)
         return hyperparameters.table(
-            self.scales, self.settings, self.problem.groups, census(self.problem), self.priors
+            shared, self.posteriors, self.settings, self.problem.groups, census(self.problem)
         )
 
     def status(self) -> pd.DataFrame:
@@ -229,11 +237,22 @@ class Result:
             found.append(text + " Method 'auto' samples what EP cannot do." * by_ep)
         return found
 
+    @property
+    def model_doubts(self) -> list[str]:
+        """Where a limit or the noise prior decided what the data should have, in words."""
+        found = doubts.at_limits(self.limits, self.problem.groups)
+        return found + doubts.noise_from_prior(self.problem, self.posteriors)
+
+    @property
+    def doubts(self) -> list[str]:
+        """Reasons to doubt the answer even if it converged, in words: `model_doubts`, and VB's means."""
+        return self.model_doubts + doubts.poor_means(self.posteriors)
+
     def warn(self, failures: list[str] | None = None) -> None:
-        """Give the warnings about the data and the `failures`, at the caller of the public function."""
+        """Warn of the data, the `failures` and the `doubts`, at the caller of the public function."""
         for note in self.problem.notes:
             warnings.warn(note, DataWarning, stacklevel=3)
-        for failure in self.failures if failures is None else failures:
+        for failure in (self.failures if failures is None else failures) + self.doubts:
             warnings.warn(failure, ConvergenceWarning, stacklevel=3)
 
     def __repr__(self) -> str:
@@ -247,8 +266,9 @@ class Result:
         lines = [
             f"{len(self.problem)} regression(s), {size} coefficients, {priors} prior, by {by}: "
             f"{state} in {self.seconds:.1f} s",
-            self.hyperparameters.to_string(float_format="{:.4g}".format),
+            hyperparameters.as_text(self.hyperparameters),
             *self.failures,
+            *self.doubts,
         ]
         return "\n".join(lines + [VB_CAVEAT] * ("vb" in engines))
 

@@ -30,7 +30,8 @@ class Pairs(NamedTuple):
 def judge(result: Result, rule: str, fdr: float, execution: Execution) -> Pairs:
     """Apply a rule to the fit of a `SharedProblem`. Under "dss", either regression may select an edge."""
     upper = np.triu(np.ones((len(result.problem),) * 2, bool), 1)
-    mean = to_matrix([each.mean for each in result.posteriors])
+    pairs = zip(result.problem.regressions, result.posteriors, strict=True)
+    mean = to_matrix([regression.to_user(each.mean) for regression, each in pairs])
     forward, backward = mean[upper], mean.T[upper]
     correlation = np.sign(forward) * np.sqrt(np.clip(forward * backward, 0, 1)) + 0.0
     if rule == "threshold":

@@ -90,10 +90,10 @@ def _cavities(result: Result, execution: Execution) -> tuple[list[EPPosterior], 
             "tolerance": None,
             "prior": dict(zip(result.problem.groups, result.priors, strict=True)),
         }
-        if settings.method == "auto":
-            changes |= {"hyperparameters": result.scales, "tau": None, "expected_signals": None}
-        elif result.scales.half_cauchy:
+        if result.scales.half_cauchy:
             changes |= {"hyperparameters": None, "expected_signals": None, "scale": "pooled"}
+        elif settings.schedule == "default" or settings.method == "auto":
+            changes |= {"hyperparameters": result.scales, "tau": None, "expected_signals": None}
         refit = fit_problem(result.problem.subset(others), replace(settings, **changes), execution)
         for index, posterior in zip(others, refit.posteriors, strict=True):
             posteriors[index] = posterior

@@ -78,7 +78,7 @@ def _maximise(
         block, log_l = _narrow(block, log_l, wanted, next(width for width in _WIDTHS if width >= largest))
         spare = len(log_l) - slots
         log_precision, wanted = np.pad(log_precision, ((0, spare), (0, 0))), np.pad(wanted, (0, spare))
-    target = tasks.target_of(block, request.tables, request.scales)
+    target = tasks.target_of(block, request.tables, request.scales, request.held is not None)
     position = np.hstack([log_l, log_precision])
     state, _ = ascent.run(target, position, wanted, request.tolerance, request.max_sweeps)
     bound = np.where(wanted, np.asarray(state.point.bound), 0)

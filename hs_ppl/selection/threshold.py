@@ -53,14 +53,15 @@ def _cutoff(level: float) -> float:
 
 def _bounds(result: Result, scores: list[np.ndarray], execution: Execution) -> dict[float, float]:
     """The summed bound at each level that adds a predictor."""
-    problem = result.problem
-    request = tasks.Request(
-        tasks.tabulate(result.priors), fixed_scales(result), _TOLERANCE, result.settings.max_sweeps
-    )
+    problem, settings = result.problem, result.settings
     candidates = [
         Candidate.of(posterior, problem.codes(index), scores[index])
         for index, posterior in enumerate(result.posteriors)
     ]
+    held = np.array([each.log_precision for each in candidates]) if settings.schedule == "default" else None
+    request = tasks.Request(
+        tasks.tabulate(result.priors), fixed_scales(result), _TOLERANCE, settings.max_sweeps, held
+    )
     bounds: dict[float, float] = {}
     with execution.runner(problem) as runner:
         states, previous = runner.deal(candidates), -1

@@ -67,7 +67,7 @@ def test_snps_in_perfect_linkage_are_reported_together(result):
 
 def test_prediction_sums_the_weights_whichever_allele_is_counted(result, tables):
     weights = result.snps(STRONG).set_index("snp")["weight"]
-    assert_allclose(weights[["rs3", "rs4"]], result.snps(STRONG)["mean"][3:5], rtol=0.05)
+    assert_allclose(weights, result.snps(STRONG)["mean"])
     expected = weights @ tables["genotypes"].set_index("id").iloc[:, 4:].loc[weights.index]
     flipped = tables["genotypes"].assign(ref="G", alt="A")
     flipped.iloc[:, 5:] = 2 - flipped.iloc[:, 5:]

@@ -45,24 +45,14 @@ def test_a_signal_s_posterior_is_that_of_the_marginal_likelihood(others):
     basis = linalg.null_space(np.ones((1, 40)))
     columns, y = np.sqrt(39) * basis.T @ gene.X, basis.T @ gene.y
 
-    def model(snps, variance):
-        covariance = np.eye(39) + variance * columns[:, snps] @ columns[:, snps].T
-        effect = np.zeros(6)
-        effect[snps] = np.sqrt(39) * variance * columns[:, snps].T @ np.linalg.solve(covariance, y)
-        # A t with next to no degrees of freedom is a normal whose variance has the prior 1 / σ².
-        return stats.multivariate_t(shape=covariance, df=1e-9).pdf(y), effect
-
-    evidence, change, absent = np.zeros(6), np.zeros(6), 0
+    evidence = np.zeros(6)
     for variance in _EXPLAINED:
-        density, before = model(others, variance)
-        absent += density
         for snp in set(range(6)) - set(others):
-            density, after = model([*others, snp], variance)
-            evidence[snp] += density * weights[snp] / weights.sum()
-            change += density * weights[snp] / weights.sum() * (after - before)
-    assert_allclose(_Model(gene, weights).posterior(others).inclusion, evidence / evidence.sum(), rtol=1e-6)
-    doubtful = _Model(gene, weights).posterior(others, doubtful=True)
-    assert_allclose(np.array(doubtful) * (evidence.sum() + absent), [evidence, change], rtol=1e-6)
+            chosen = columns[:, [*others, snp]]
+            # A t with next to no degrees of freedom is a normal whose variance has the prior 1 / σ².
+            marginal = stats.multivariate_t(shape=np.eye(39) + variance * chosen @ chosen.T, df=1e-9)
+            evidence[snp] += marginal.pdf(y) * weights[snp]
+    assert_allclose(_Model(gene, weights).inclusion(others), evidence / evidence.sum(), rtol=1e-6)
 
 
 def test_sets_cover_planted_snps():
@@ -71,18 +61,8 @@ def test_sets_cover_planted_snps():
         X = linked(rng, 200, 40, correlation=0.99)
         causal = [rng.integers(10), rng.integers(30, 40)]
         gene = Association(X, X[:, causal] @ [0.9, -0.9] + rng.standard_normal(200), np.empty((200, 0)), rng)
-        signals, (inclusion, _) = find_signals(gene, np.ones(40), 0.95, rng)
+        signals, inclusion = find_signals(gene, np.ones(40), 0.95, rng)
         assert inclusion.sum() == pytest.approx(len(signals), abs=0.1)
         covered += [np.isin(causal, signal.members).any() and len(signal.members) < 20 for signal in signals]
     assert 110 <= len(covered) <= 125
     assert stats.binomtest(int(np.sum(covered)), len(covered), 0.95, "less").pvalue > 0.001
-
-
-def test_a_clear_signal_s_effect_is_that_of_least_squares():
-    rng = np.random.default_rng(4)
-    X, covariates = linked(rng, 300, 10, correlation=0.3), rng.standard_normal((300, 1))
-    y = 100 + 7 * (X[:, [2, 7]] @ [2, -1] + covariates[:, 0] + rng.standard_normal(300))
-    _, carriers = find_signals(Association(X, y, covariates, rng), np.ones(10), 0.95, rng)
-    expected = np.linalg.lstsq(np.column_stack([X[:, [2, 7]], covariates, np.ones(300)]), y)[0]
-    # The prior shrinks by 1 / (1 + n v), under 1% for the variances that such effects leave likely.
-    assert_allclose(carriers.effect[[2, 7]], expected[:2], rtol=0.01)

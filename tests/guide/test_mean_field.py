@@ -39,8 +39,8 @@ def standard_error(draws):
 @float64()
 def test_bound_equals_monte_carlo_for_every_prior_and_scale():
     choices = [*priors.NAMES, priors.ScaleMixture(dist.Uniform(0.5, 2.0))]
-    shape = [2.0, np.inf, 0.5, 1e8, np.inf, 30.0, 2.0, 1.0, 2.0]
-    model = PIncModel([*range(9), 1, 0], prior=dict(enumerate(choices)), tau=0.4, shape=shape)
+    shape = [2.0, np.inf, 0.5, 1e8, np.inf, 30.0, 2.0, 1.0, 2.0, 2.0]
+    model = PIncModel([*range(10), 0], prior=dict(enumerate(choices)), tau=0.4, shape=shape)
     X, y = regression(25, 11)
     solution, bound = solve(model, X, y)
     draws = bound_estimator(model, MeanFieldGuide(model, solution), X, y)({})

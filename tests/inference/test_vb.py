@@ -7,10 +7,11 @@ from scipy import optimize, stats
 import hs_ppl as hs
 from comparisons import plain_vb
 from hs_ppl.inference import vb
-from hs_ppl.inference.limits import census, limits
+from hs_ppl.inference.limits import census, for_bound
 from hs_ppl.inference.runner import Runner
 
 GROUPS = np.array([0] * 4 + [1] * 12)
+BOUND = {"schedule": "bound"}
 
 
 def gamma_table(shape, rate):
@@ -21,7 +22,9 @@ def gamma_table(shape, rate):
 def test_the_optimum_is_the_papers_fixed_point_with_its_printed_bound(rows):
     X, y = sparse_regressions(rows=rows, effects=(1.0, -0.5))
     shape, rate = np.array([2.0, 5.0]), np.array([0.5, 0.05])
-    fit = hs.fit(X, y, [GROUPS] * 6, hyperparameters=gamma_table(shape, rate), tolerance=1e-12, **PLAIN)
+    fit = hs.fit(
+        X, y, [GROUPS] * 6, hyperparameters=gamma_table(shape, rate), tolerance=1e-12, **BOUND, **PLAIN
+    )
     plain = plain_vb.fit(list(zip(X, y, strict=True)), [GROUPS] * 6, (shape, rate), 1e-12, 5000)
     assert fit.converged
     gains = np.array([each.elbo for each in fit.posteriors]) - plain.bound
@@ -46,19 +49,19 @@ def test_the_papers_schedule_follows_a_plain_loop_sweep_by_sweep():
 
 
 @pytest.mark.parametrize("scale", ["gamma", "pooled"])
-def test_the_bound_never_falls_and_the_default_ends_highest(scale):
+def test_the_bound_never_falls_and_its_own_schedule_ends_highest(scale):
     X, y = sparse_regressions()
-    default, paper = (hs.fit(X, y, [GROUPS] * 6, scale=scale, schedule=each) for each in ("default", "paper"))
-    for fit in (default, paper):
+    fits = [hs.fit(X, y, [GROUPS] * 6, scale=scale, schedule=each) for each in ("bound", "default", "paper")]
+    for fit in fits:
         assert len(fit.trace) > 5
         assert np.diff(fit.trace).min() > -1e-9
         assert fit.trace[-1] == pytest.approx(fit.elbo)
-    assert default.elbo >= paper.elbo
+    assert fits[0].elbo >= max(fit.elbo for fit in fits[1:])
 
 
 def test_pooled_scales_satisfy_pinc2s_update():
     X, y = sparse_regressions()
-    fit = hs.fit(X, y, [GROUPS] * 6, scale="pooled", tolerance=1e-11)
+    fit = hs.fit(X, y, [GROUPS] * 6, scale="pooled", tolerance=1e-11, **BOUND)
     energy = 0
     for each in fit.posteriors:
         local = np.exp(hs.priors.Horseshoe().tilted(each.log_l)[0])
@@ -73,7 +76,7 @@ def test_gamma_scales_maximise_the_bound_when_regressions_differ():
         each @ rng.normal(0, size, 16) + rng.normal(size=40)
         for each, size in zip(X, [0.3, 3] * 3, strict=True)
     ]
-    fit = hs.fit(X, y)
+    fit = hs.fit(X, y, **BOUND)
     found = fit.hyperparameters.reset_index()
     assert 1 <= found["shape"][0] < 10
     for changed in (
@@ -81,19 +84,19 @@ def test_gamma_scales_maximise_the_bound_when_regressions_differ():
         {"tau": found["tau"] / 1.05},
         {"shape": found["shape"] * 1.1},
     ):
-        assert hs.fit(X, y, hyperparameters=found.assign(**changed)).elbo < fit.elbo
-    assert hs.fit(X, y, scale="pooled").elbo < fit.elbo - 1
+        assert hs.fit(X, y, hyperparameters=found.assign(**changed), **BOUND).elbo < fit.elbo
+    assert hs.fit(X, y, scale="pooled", **BOUND).elbo < fit.elbo - 1
 
 
 @pytest.mark.parametrize("count", [1, 6])
 def test_the_answer_does_not_depend_on_the_first_tau(count):
-    fit = hs.fit(*sparse_regressions(count))
+    fit = hs.fit(*sparse_regressions(count), **BOUND)
     sizes = census(fit.problem)
-    bounds = limits(sizes, fit.priors)
+    bounds = for_bound(sizes, fit.priors)
     for start in (bounds.lowest, 100 * bounds.start):
         other = vb.fit(Runner(fit.problem), fit.priors, sizes, bounds._replace(start=start), fit.settings)
         assert other.trace[-1] == pytest.approx(fit.elbo, abs=1e-4)
-        np.testing.assert_allclose(other.scales.tau, fit.scales.tau, rtol=1e-2)
+        np.testing.assert_allclose(other.shared.scales.tau, fit.scales.tau, rtol=1e-2)
 
 
 @pytest.mark.parametrize("tau", [1e-3, 1e-6])
@@ -120,11 +123,12 @@ def test_without_signal_tau_stops_at_its_lower_limit():
 
 
 @pytest.mark.parametrize("groups", [None, [GROUPS] * 6])
-def test_few_samples_are_not_interpolated(groups):
+def test_the_bound_does_not_interpolate_few_samples(groups):
     rng = np.random.default_rng(0)
     X, _ = sparse_regressions(rows=8)
     y = [each @ rng.normal(size=16) for each in X]
-    fit = hs.fit(X, y, groups, **PLAIN)
+    with pytest.warns(hs.ConvergenceWarning, match="upper limit"):
+        fit = hs.fit(X, y, groups, **BOUND, **PLAIN)
     table = fit.hyperparameters
     assert set(table["source"]) == {"upper limit"}
     signals = table["expected_signals"]
@@ -144,14 +148,14 @@ def test_ridge_finds_the_tau_of_the_exact_evidence():
         )
 
     best = optimize.minimize_scalar(lambda x: -evidence(x), bounds=(-4, 2), method="bounded")
-    for method in ("vb", "ep"):
-        fit = hs.fit(X, y, prior="ridge", scale="pooled", method=method, **PLAIN)
+    for schedule in ("default", "bound"):
+        fit = hs.fit(X, y, prior="ridge", scale="pooled", schedule=schedule, **PLAIN)
         assert np.log(fit.scales.tau.item()) == pytest.approx(best.x, abs=0.01)
 
 
 def test_a_group_may_be_empty_in_some_regressions():
     X, y = sparse_regressions()
     groups = [["rare"] * 3 + ["common"] * 13] * 2 + [["common"] * 16] * 4
-    for options in ({}, {"schedule": "paper"}, {"method": "ep"}):
+    for options in ({}, BOUND, {"schedule": "paper"}, {"method": "ep"}):
         table = hs.fit(X, y, groups, **options).hyperparameters
         assert table["tau"]["rare"] > table["tau"]["common"] > 0

@@ -26,3 +26,12 @@ def test_a_released_file_opens_whole(path, tmp_path):
             np.testing.assert_allclose(table[column], written[column], rtol=1e-6)
     loaded.report(tmp_path / "report.html")
     assert "</html>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_version_1_keeps_its_meaning():
+    """The figures are those that the release which wrote the files read from them."""
+    fit, eqtl, network = (hs.load(FILES[0].with_name(f"v1_{name}.nc")) for name in ("vb", "eqtl", "network"))
+    assert (fit.settings.schedule, network.fit.settings.schedule) == ("bound", "default")
+    assert fit.hyperparameters["source"].tolist() == ["estimated", "lower limit"]
+    assert network.fit.hyperparameters["source"].tolist() == ["lower limit", "estimated"]
+    assert eqtl.snps()["weight"].abs().sum() == pytest.approx(2.046046422025314)

@@ -24,8 +24,6 @@ class Association:
     ----------
     X, y
         The SNPs and the expression, adjusted for the intercept and the covariates, each of length one.
-    units
-        Takes coefficients of these to the user's units.
     rows
         The number of samples less that of the intercept and the covariates.
     """
@@ -37,7 +35,6 @@ class Association:
         self._basis = np.linalg.qr(projection.unshrunk(projection.centre(covariates)))[0]
         self.rows = len(y) - projection.rank
         self.X, self.y = self._adjust(X), self._adjust(y[:, None])[:, 0]
-        self.units = (self.y @ y) / np.einsum("ij,ij->j", self.X, X)
         shuffled = self._adjust(rng.permuted(np.tile(_scores(self.y), (PERMUTATIONS, 1)), axis=1).T)
         single = shuffled.T.astype(np.float32)
         largest = [

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from hs_ppl.applications.eqtl.association import Association
-from hs_ppl.applications.eqtl.signals import Signal, doubtful_effect, find_signals
+from hs_ppl.applications.eqtl.signals import Signal, find_signals
 from hs_ppl.inference.execution import Execution
 from hs_ppl.problem import Problem
 from hs_ppl.progress import progress_bar
@@ -26,17 +26,17 @@ class Finding(NamedTuple):
     ----------
     p_value, q_value
         For the hypothesis that it has no eQTL; the q-value is Benjamini and Hochberg's.
-    effect
-        Each working coefficient's posterior mean if the gene has only a few signals.
     signals, inclusion
         If it has an eQTL, its credible sets and each working column's probability of carrying a signal.
+    weight
+        The working coefficients that it predicts with, if not the posterior means: in format version 1.
     """
 
     p_value: float
     q_value: float
-    effect: np.ndarray
     signals: Sequence[Signal] = ()
     inclusion: np.ndarray | None = None
+    weight: np.ndarray | None = None
 
 
 def discover(fit: Result, fdr: float, level: float, execution: Execution) -> list[Finding]:
@@ -52,7 +52,7 @@ def discover(fit: Result, fdr: float, level: float, execution: Execution) -> lis
             bar.update()
     q_values = stats.false_discovery_control([finding.p_value for finding in found])
     return [
-        finding._replace(q_value=float(q)) if q <= fdr else Finding(finding.p_value, float(q), finding.effect)
+        finding._replace(q_value=float(q)) if q <= fdr else Finding(finding.p_value, float(q))
         for finding, q in zip(found, q_values, strict=True)
     ]
 
@@ -60,15 +60,13 @@ def discover(fit: Result, fdr: float, level: float, execution: Execution) -> lis
 def _examine(weights: np.ndarray, fdr: float, level: float, seed: int, part: Problem) -> Finding:
     data, regression = part.data(0), part.regressions[0]
     if regression.rows < 3:
-        return Finding(1.0, 1.0, np.zeros(regression.size))
+        return Finding(1.0, 1.0)
     # Seeded by name, so that a gene's p-value does not depend on which others are in the run.
     rng = np.random.default_rng([seed, crc32(data.name.encode())])
     gene = Association(data.X[:, regression.source], data.y, data.covariates, rng)
+    if (p_value := gene.p_value([])) > fdr:
+        return Finding(p_value, 1.0)
     each = weights[[part.groups.index(regression.labels[snp]) for snp in regression.fitted]]
     prior = _EVEN_SHARE / len(each) + (1 - _EVEN_SHARE) * each / each.sum()
     prior = np.bincount(regression.column[regression.fitted], prior)
-    p_value, to_working = gene.p_value([]), regression.x_scale / regression.y_scale
-    if p_value > fdr:
-        return Finding(p_value, 1.0, doubtful_effect(gene, prior) * to_working)
-    signals, (inclusion, effect) = find_signals(gene, prior, level, rng)
-    return Finding(p_value, 1.0, effect * to_working, signals, inclusion)
+    return Finding(p_value, 1.0, *find_signals(gene, prior, level, rng))

@@ -14,9 +14,8 @@ from hs_ppl.applications.eqtl.discovery import Finding
 from hs_ppl.applications.eqtl.prediction import predict
 from hs_ppl.applications.eqtl.study import Study
 from hs_ppl.io.sheets import Source
+from hs_ppl.result.hyperparameters import as_text
 
-_FIT_SHARE = 1 / 3
-"""The fit's share in predictions, chosen on held-out GEUVADIS samples."""
 _SIGNAL_COLUMNS = [
     "gene",
     "set",
@@ -66,6 +65,23 @@ class Eqtl:
     def settings(self) -> dict[str, Any]:
         """The keywords of `hs_ppl.eqtl` that are not those of `hs_ppl.fit`."""
         return asdict(self._study.preparation) | self._choices._asdict()
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit converged. Genes that fail EP's checks count against ``fit.converged`` alone."""
+        return self.fit.settled if self.fit.settings.method == "ep" else self.fit.converged
+
+    @property
+    def failures(self) -> list[str]:
+        """What did not converge or failed a check, in words."""
+        if self.fit.converged or not self.converged:
+            return self.fit.failures
+        doubted = sum(not each.converged for each in self.fit.posteriors)
+        return [
+            f"EP's checks doubt the effects in {doubted:,} of {len(self.fit.problem):,} genes, where linked "
+            "SNPs may share a signal otherwise than their means and sds say; method 'auto' samples those. "
+            "The q-values and credible sets do not use the effects."
+        ]
 
     def genes(self) -> pd.DataFrame:
         """One row for each gene of the expression data.
@@ -148,7 +164,7 @@ class Eqtl:
     def predict(self, genotypes: Source) -> pd.DataFrame:
         """The genetic part of each gene's expression in other samples, about the fitted samples' mean.
 
-        It uses the column ``weight`` of `snps`, an average of the fit's effects and the signals'.
+        It uses the column ``weight`` of `snps`, which is the posterior mean.
         Variants are matched by position and alleles, whichever is counted. One that is absent or not
         called stands at its mean. Returns samples × genes, on the scale of the transformed expression.
         """
@@ -183,9 +199,9 @@ class Eqtl:
         lines = [
             f"{genes['selected'].sum()} of {len(genes) - skipped} genes have an eQTL {how}"
             + (f"; {skipped} more were skipped" if skipped else ""),
-            self.fit.hyperparameters.to_string(float_format="{:.4g}".format),
+            as_text(self.fit.hyperparameters),
         ]
-        return "\n".join(lines + self.fit.failures)
+        return "\n".join(lines + self.failures + self.fit.doubts)
 
     @cached_property
     def _windows(self) -> np.ndarray:
@@ -209,9 +225,8 @@ class Eqtl:
         return regression.expand(numbers)
 
     def _weights(self, index: int) -> np.ndarray:
-        """An average of two models: the fit's many small effects, and the few signals."""
-        many, few = self.fit.posteriors[index].mean, self._findings[index].effect
-        return self.fit.problem.regressions[index].to_user(_FIT_SHARE * many + (1 - _FIT_SHARE) * few)
+        weight, regression = self._findings[index].weight, self.fit.problem.regressions[index]
+        return regression.to_user(self.fit.posteriors[index].mean if weight is None else weight)
 
     def _chosen(self, index: int) -> np.ndarray:
         return self._sets(index) > 0 if self._selected is None else self._selected[index]

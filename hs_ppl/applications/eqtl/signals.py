@@ -39,13 +39,6 @@ class Signal(NamedTuple):
     linkage: float
 
 
-class Carriers(NamedTuple):
-    """Each SNP's probability of carrying a signal, and the posterior mean of its effect."""
-
-    inclusion: np.ndarray
-    effect: np.ndarray
-
-
 class _Model:
     """y = Σ x β + noise over a few SNPs, with β ~ N(0, σ² v) and p(σ²) ∝ 1 / σ²."""
 
@@ -60,12 +53,8 @@ class _Model:
             self._correlations[column] = self._gene.X[:, column] @ self._gene.X
         return self._correlations[column]
 
-    def posterior(self, others: list[int], doubtful: bool = False) -> Carriers:
-        """That of one signal, if ``others`` carry the rest. All share one v.
-
-        A ``doubtful`` signal is as likely a priori to be absent as present. Its effect includes the change
-        that it makes to the others'.
-        """
+    def inclusion(self, others: list[int]) -> np.ndarray:
+        """Each SNP's probability of carrying one signal, if ``others`` carry the rest. All share one v."""
         cross = np.array([self.correlations(column) for column in others]).reshape(-1, len(self._scores))
         gram = cross[:, others] + self._ridges[:, None, None] * np.eye(len(others))
         factor = np.linalg.cholesky(gram)
@@ -78,51 +67,34 @@ class _Model:
         rows, added = self._gene.rows, np.log(self._ridges[:, None] / energy)
         log_weight = (volume + added - rows * np.log(residual - score**2 / energy)) / 2 + self._log_prior
         log_weight[:, others] = -np.inf
-        absent = (volume - rows * np.log(residual)) / 2 if doubtful else np.full_like(volume, -np.inf)
-        weight = special.softmax(np.hstack([log_weight, absent]))[:, :-1]
-        effects = weight * score / energy
-        effect = effects.sum(axis=0)
-        if doubtful:
-            effect[others] -= np.einsum("vjk,vj->k", whitener, np.einsum("vjs,vs->vj", overlap, effects))
-        return Carriers(weight.sum(axis=0), effect)
+        return special.softmax(log_weight).sum(axis=0)
 
 
 def find_signals(
     gene: Association, weights: np.ndarray, level: float, rng: np.random.Generator
-) -> tuple[list[Signal], Carriers]:
-    """The credible sets of a gene that has an eQTL, and the carriers of all its signals together.
-
-    The effects also allow for one more signal that is too weak for a set.
-    """
+) -> tuple[list[Signal], np.ndarray]:
+    """The credible sets of a gene that has an eQTL, and each SNP's probability of carrying any signal."""
     model, leads = _Model(gene, weights), list[int]()
     most = min(MOST_SIGNALS, len(weights), gene.rows // 10)
     while not leads or (len(leads) < most and gene.p_value(leads) <= FURTHER_SIGNAL):
-        leads.append(int(model.posterior(leads).inclusion.argmax()))
+        leads.append(int(model.inclusion(leads).argmax()))
         for signal in [*range(len(leads))] * 2:
-            leads[signal] = int(model.posterior(_without(leads, signal)).inclusion.argmax())
+            leads[signal] = int(model.inclusion(_without(leads, signal)).argmax())
     # A SNP that only tagged two later ones has nothing left to explain.
     for signal in reversed(range(len(leads))):
         if len(leads) > 1 and gene.p_value(_without(leads, signal)) > FURTHER_SIGNAL:
             del leads[signal]
-    further = model.posterior(leads, doubtful=True).effect
     likeness = np.array([model.correlations(lead) for lead in leads]) ** 2
-    sweeps, means = _SWEEPS if len(leads) > 1 else 1, np.zeros((len(leads), 2, len(weights)))
+    sweeps, means = _SWEEPS if len(leads) > 1 else 1, np.zeros((len(leads), len(weights)))
     for signal in [*range(len(leads))] * sweeps:
-        posterior = model.posterior(_without(leads, signal))
-        means[signal] += np.array(posterior) / sweeps
-        leads[signal] = int(rng.choice(len(weights), p=posterior.inclusion))
+        posterior = model.inclusion(_without(leads, signal))
+        means[signal] += posterior / sweeps
+        leads[signal] = int(rng.choice(len(weights), p=posterior))
         # Signals can trade places, which would merge their sets: each stays the one most like its first lead.
         leads = [
             leads[place] for place in optimize.linear_sum_assignment(likeness[:, leads], maximize=True)[1]
         ]
-    inclusion, effect = means.sum(axis=0)
-    sets = [_credible_set(model, own, level) for own in means[:, 0]]
-    return sets, Carriers(inclusion.clip(max=1), (effect + further) * gene.units)
-
-
-def doubtful_effect(gene: Association, weights: np.ndarray) -> np.ndarray:
-    """The posterior mean of the effects in a gene that may have one signal or none."""
-    return _Model(gene, weights).posterior([], doubtful=True).effect * gene.units
+    return [_credible_set(model, own, level) for own in means], means.sum(axis=0).clip(max=1)
 
 
 def _without(leads: list[int], signal: int) -> list[int]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hs_ppl.api.fitting import Fit
 from hs_ppl.diagnostics.prose import count
+from hs_ppl.inference.ep.checks import UNSAMPLED
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.selection.edges import Pairs
 
@@ -74,10 +75,13 @@ class Network:
         if not (self._by_cavities and self.converged) or self.fit.converged:
             return self.fit.failures
         doubted = sum(not each.converged for each in self.fit.posteriors)
+        checked = sum(each.reason != UNSAMPLED for each in self.fit.posteriors)
+        among = (
+            f"{checked:,} genes" if checked == len(self.genes) else f"the {checked:,} genes checked in full"
+        )
         return [
-            f"EP's checks doubt the coefficients of {doubted:,} of {len(self.genes):,} genes, so their "
-            "partial correlations may be off; method 'auto' samples those. The ranking and the q-values "
-            "allow for this."
+            f"EP's checks doubt the coefficients of {doubted:,} of {among}, so their partial correlations "
+            "may be off; method 'auto' samples those. The ranking and the q-values allow for this."
         ]
 
     def edges(self, all_pairs: bool = False) -> pd.DataFrame:

@@ -1,145 +1,187 @@
 """EP's work on one block, as tasks for a runner."""
 
+from dataclasses import replace
+from math import ceil
 from typing import NamedTuple
+from zlib import crc32
 
-import jax
 import numpy as np
 
 from hs_ppl.inference.blocks import Block
 from hs_ppl.inference.empirical_bayes import Evidence
-from hs_ppl.inference.ep import checks, iteration
-from hs_ppl.inference.ep.iteration import Info, Target, split
-from hs_ppl.inference.ep.tilting import Nodes, tilt
+from hs_ppl.inference.ep import checks, pilot, shapes, sweep
+from hs_ppl.inference.ep.nodes import Nodes
+from hs_ppl.inference.ep.sweep import Caution, Hierarchy, Sites, System
 from hs_ppl.inference.posteriors import EPPosterior
-from hs_ppl.inference.vb import tasks as vb_tasks
+from hs_ppl.numerics.gaussian import Gram
 from hs_ppl.priors.scales import NOISE_SHAPE, Scales
 
+CAUTIONS = (Caution(-0.8), Caution(-0.25), Caution(0.15), Caution(0.5), Caution(1.0), Caution(1.0, 0.4))
+"""From the most accurate updates to the most stable. Where one fails, EP starts again with the next."""
 _LOST = 0.3
-"""A disagreement above this, in sds, makes EP's own sites useless even as a rough answer."""
-_STRIKES = 2
-_RESTART_SWEEPS = 25
+"""A disagreement above this, in sds, makes the cavities useless even as evidence about τ."""
 
 
 class Request(NamedTuple):
-    """What to solve for, and how far. In the ``last`` round EP tries again where it had been given up."""
+    """What to solve for, and how far. ``learning`` marks the groups whose cavities are to be reported."""
 
     nodes: Nodes
-    tables: vb_tasks.Tables
     scales: Scales
     tolerance: float
     max_sweeps: int
-    last: bool = False
+    learning: tuple[bool, ...] = ()
 
 
 class Solution(NamedTuple):
-    """What is kept of a block between tasks.
+    """What is kept of a regression between tasks.
 
     Attributes
     ----------
-    info
-        EP's best sweep or, where EP is lost, one sweep from VB's solution.
+    order
+        The block's columns in the order of the sites: the most correlated with the response first, so that
+        the answer does not depend on the order of the user's columns.
     error
-        The disagreement of EP's best sweep.
-    strikes
-        Rounds in a row in which EP was lost.
+        The disagreement in the last sweep.
+    level
+        The position in `CAUTIONS`.
     """
 
-    info: Info
-    error: np.ndarray
-    strikes: np.ndarray
-    sweeps: np.ndarray
+    order: np.ndarray
+    sites: Sites
+    error: float
+    level: int
+    sweeps: int
+
+    def row(self, which: int) -> np.ndarray:
+        """A row of `Sites.found`, in the regression's order."""
+        return self.sites.found[which, self.order.argsort()]
 
 
-def start(block: Block, _: None, request: Request, norm: np.ndarray) -> tuple[Solution, Evidence]:
-    """Solve from the sites that each coefficient would have alone, with nothing in the data to favour it."""
-    log_precision, zeros = -2 * np.log(request.scales.tau), np.zeros(len(block.group), int)
-    alone = tilt(norm**2, 0 * norm, np.ones(()), *request.nodes.at(log_precision))
-    position = _position(-np.log(alone.shrinkage)[block.group], np.tile(log_precision, (len(zeros), 1)))
-    return _solve(block, position, request, zeros, zeros, fresh=True)
+class Report(NamedTuple):
+    """What a block says about the hyperparameters, and in how many regressions EP is far from settled."""
+
+    evidence: Evidence
+    cavities: np.ndarray
+    lost: int
 
 
 def advance(
-    block: Block, previous: Solution, request: Request, moved: np.ndarray
-) -> tuple[Solution, Evidence]:
-    """Solve from an earlier solution, with every regression's log τ⁻² moved to its row of ``moved``."""
-    count, position = len(block.members), previous.info.position.copy()
-    log_site, _, log_precision, _ = split(position[:count], block.group.shape[1])
-    shift = moved[list(block.members)] - log_precision
-    log_precision += shift
-    # A null's site variance is about proportional to τ, and a signal's does not depend on it.
-    left = 1 / (1 + previous.info.precision[:count] * np.exp(log_site))
-    log_site -= left * np.take_along_axis(shift, block.group[:count], axis=1) / 2
-    return _solve(block, position, request, previous.strikes, previous.sweeps, fresh=False)
+    block: Block, previous: list[Solution] | None, request: Request, moved: np.ndarray | None
+) -> tuple[list[Solution], Report]:
+    """Solve from nothing, or from earlier solutions with each log τ⁻² moved to its row of ``moved``."""
+    solutions = []
+    for slot, member in enumerate(block.members):
+        start = (
+            None if previous is None or moved is None else _moved(block, slot, previous[slot], moved[member])
+        )
+        solutions.append(_solve(block, slot, start, request)[0])
+    block.require_finite([each.sites.found for each in solutions])
+    groups = [block.group[slot, each.order] for slot, each in enumerate(solutions)]
+    sums = (
+        [
+            np.bincount(group, each.sites.found[row], len(request.scales.tau))
+            for group, each in zip(groups, solutions, strict=True)
+        ]
+        for row in (sweep.SCORE, sweep.CURVATURE)
+    )
+    evidence = Evidence(np.array([each.sites.log_precision for each in solutions]), *map(np.array, sums))
+    cavities = shapes.tally([each.sites for each in solutions], groups, request.learning)
+    return solutions, Report(evidence, cavities, sum(not each.error < _LOST for each in solutions))
 
 
 def finish(
-    block: Block, solution: Solution, request: Request, norm: np.ndarray
+    block: Block, _: None, request: Request, seed: int | None, stride: int
 ) -> tuple[None, list[EPPosterior]]:
-    """The posterior of each regression, with the verdict of the checks."""
-    info, scales, rows = solution.info, request.scales, np.asarray(block.designs.rows)
-    log_site, _, log_precision, log_noise = split(info.position, block.group.shape[1])
-    settled = block.occupied & (solution.error < max(request.tolerance, checks.CLOSE_ENOUGH))
-    target = _target(block, request)
-    pair_shift = np.asarray(checks.pair_shifts(target, info, settled))
-    diffuse = _position(np.maximum(2 * np.log(4 / norm)[block.group], log_site), log_precision)
-    other, sweeps = jax.device_get(
-        iteration.run(target, diffuse, settled * _RESTART_SWEEPS, checks.CLOSE_ENOUGH, True)
-    )
-    restart_shift = np.abs(other.mean - info.mean) * np.sqrt(np.exp(log_noise)[:, None] / info.variance)
+    """The posterior of each regression, solved from nothing so that it depends on the hyperparameters alone.
+
+    With a ``seed`` all are screened, and every ``stride``-th is checked against the sampler.
+    """
     posteriors = []
-    for slot in range(len(block.members)):
-        node_variance, node_weight, _ = request.nodes.at(log_precision[slot])
-        pull = scales.shape * np.exp(log_precision[slot]) * scales.tau**2
-        posterior = EPPosterior(
-            method="ep",
-            converged=bool(settled[slot]),
-            sweeps=int(solution.sweeps[slot] + sweeps[slot]),
-            mean=block.unpack(info.mean, slot),
-            sd=np.sqrt(block.unpack(info.variance, slot) * np.exp(-log_noise[slot])),
-            noise_sd=float(np.exp(-log_noise[slot] / 2)),
-            tau=np.exp(-log_precision[slot] / 2),
-            prior_variance=np.exp(block.unpack(log_site, slot)),
-            tau_shape=np.maximum(pull, scales.shape) + np.maximum(info.curvature[slot], 0),
-            noise_shape=float(NOISE_SHAPE + max(rows[slot] - info.explained[slot], 1) / 2),
-            cavity_precision=block.unpack(info.precision, slot),
-            cavity_shift=block.unpack(info.shift, slot),
-            group=block.unpack(block.group, slot),
-            node_variance=node_variance,
-            node_weight=node_weight,
-        )
-        posteriors.append(checks.judge(posterior, block.unpack(restart_shift, slot).max(), pair_shift[slot]))
+    for slot, (member, name) in enumerate(zip(block.members, block.names, strict=True)):
+        solution, filled = _solve(block, slot, None, request)
+        posterior = _posterior(block, slot, solution, request)
+        if seed is not None:
+            posterior = checks.screen(posterior)
+            needed = posterior.converged and np.ptp(posterior.node_variance, axis=1).any()  # Ridge is exact.
+            if needed and (member % stride or np.abs(posterior.z).max() > pilot.LARGEST_Z):
+                posterior = replace(posterior, reason=checks.UNSAMPLED)
+            elif needed:
+                X, rng = block.part.design(slot)[0], np.random.default_rng([seed, crc32(name.encode())])
+                probes = X[:: ceil(len(X) / checks.PROBES), solution.order.argsort().argsort()]
+                empty = _system(block, slot, solution.order)
+                errors = checks.measure(posterior, empty, filled, solution.sites, probes, rng)
+                posterior = checks.judge(posterior, errors)
+        posteriors.append(posterior)
+    block.require_finite([each.mean for each in posteriors])
     return None, posteriors
 
 
-def _solve(
-    block: Block, position: np.ndarray, request: Request, strikes: np.ndarray, sweeps: np.ndarray, fresh: bool
-) -> tuple[Solution, Evidence]:
-    target, width = _target(block, request), block.group.shape[1]
-    most = block.occupied * (request.last | (strikes < _STRIKES)) * request.max_sweeps
-    info, count = jax.device_get(iteration.run(target, position, most, request.tolerance, fresh))
-    error, lost = info.error, block.occupied & (info.error > _LOST)
-    if lost.any():
-        # EP oscillates when several predictors could carry one signal, and then counts that signal many
-        # times. VB counts it once, so one sweep from VB's solution stands in, also as evidence about τ.
-        found = vb_tasks.solve_from(
-            block, vb_tasks.Request(request.tables, request.scales, 0.01, 50), request.scales.tau, lost
-        )[0]
-        sites = _position(np.log(np.where(found.variance > 0, found.variance, 1)), found.position[:, width:])
-        stand_in, _ = jax.device_get(iteration.run(target, sites, lost * 1, request.tolerance, True))
-        info = Info(*(np.where(lost, new.T, old.T).T for new, old in zip(stand_in, info, strict=True)))
-        count = count + found.sweeps + lost
-    block.require_finite(info.mean)
-    evidence = split(info.position, width)[2], info.score, info.curvature
-    solution = Solution(info, error, np.where(lost, strikes + 1, 0), sweeps + count)
-    return solution, Evidence(*(field[: len(block.members)] for field in evidence))
-
-
-def _target(block: Block, request: Request) -> Target:
-    return Target(
-        block.designs, block.group, request.nodes, -2 * np.log(request.scales.tau), request.scales.shape
+def _posterior(block: Block, slot: int, solution: Solution, request: Request) -> EPPosterior:
+    sites, scales = solution.sites, request.scales
+    group, noise_sd = block.unpack(block.group, slot), float(sites.noise_precision[0] ** -0.5)
+    node_variance, node_weight, _ = request.nodes.at(sites.log_precision)
+    pull = scales.shape * np.exp(sites.log_precision) * scales.tau**2
+    curvature = np.bincount(group, solution.row(sweep.CURVATURE), len(pull))
+    left = block.part.regressions[slot].rows - sites.found[sweep.EXPLAINED].sum()
+    return EPPosterior(
+        method="ep",
+        converged=bool(solution.error < max(request.tolerance, checks.CLOSE_ENOUGH)),
+        sweeps=solution.sweeps,
+        mean=solution.row(sweep.MEAN),
+        sd=noise_sd * np.sqrt(solution.row(sweep.VARIANCE)),
+        noise_sd=noise_sd,
+        tau=np.exp(-sites.log_precision / 2),
+        prior_variance=sites.variance[solution.order.argsort()],
+        tau_shape=np.maximum(pull, scales.shape) + np.maximum(curvature, 0),
+        noise_shape=float(NOISE_SHAPE + max(left, 1) / 2),
+        cavity_precision=solution.row(sweep.PRECISION),
+        cavity_shift=solution.row(sweep.SHIFT),
+        group=group,
+        node_variance=node_variance,
+        node_weight=node_weight,
     )
 
 
-def _position(log_site: np.ndarray, log_precision: np.ndarray) -> np.ndarray:
-    """Sites centred on zero; σ is set by the first sweep."""
-    return np.hstack([log_site, np.zeros_like(log_site), log_precision, np.zeros((len(log_site), 1))])
+def _moved(block: Block, slot: int, solution: Solution, log_precision: np.ndarray) -> Solution:
+    sites = Sites(*map(np.array, solution.sites))
+    shift = (log_precision - sites.log_precision)[block.group[slot, solution.order]]
+    # A null's site variance is about proportional to τ, and a signal's does not depend on it.
+    variance = sites.variance * np.exp(-(1 - sites.found[sweep.EXPLAINED]).clip(0, 1) * shift / 2)
+    return solution._replace(sites=sites._replace(variance=variance, log_precision=log_precision.copy()))
+
+
+def _solve(block: Block, slot: int, start: Solution | None, request: Request) -> tuple[Solution, System]:
+    """Also gives the system with the sites in it."""
+    prior = Hierarchy(*request.nodes, -2 * np.log(request.scales.tau), np.array(request.scales.shape, float))
+    order, sites, _, first, sweeps = start or (_order(block, slot), None, np.inf, 0, 0)
+    for level in range(first, len(CAUTIONS)):
+        system = _system(block, slot, order)
+        if sites is None or level > first:
+            sites = Sites.empty(system, prior.log_precision)
+        error, count, failed = sweep.solve(
+            system, prior, sites, CAUTIONS[level], float(request.tolerance), int(request.max_sweeps)
+        )
+        sweeps += count
+        if not failed:
+            break
+    assert sites is not None
+    return Solution(order, sites, error, level, sweeps), system
+
+
+def _order(block: Block, slot: int) -> np.ndarray:
+    live = np.flatnonzero(block.group[slot] >= 0)
+    columns, _, vector, energy, *_ = _system(block, slot, live)
+    return live[np.argsort(-((columns @ vector if len(columns) else vector) ** 2) / energy, kind="stable")]
+
+
+def _system(block: Block, slot: int, order: np.ndarray) -> System:
+    store, first, target, total, rows = map(np.asarray, block.designs[:5])
+    if isinstance(block.designs, Gram):
+        columns, matrix = np.zeros((0, 0)), store[first[slot]].take(order, axis=0).take(order, axis=1)
+        vector, energy = target[slot, order], np.diagonal(matrix).copy()
+    else:
+        (tile, place), count = np.divmod(order, store.shape[2]), int(rows[slot])
+        columns, matrix = np.ascontiguousarray(store[first[slot] + tile, :count, place]), np.eye(count)
+        vector, energy = target[slot, :count].copy(), np.einsum("ij,ij->i", columns, columns)
+    group = block.group[slot, order].astype(np.int64)
+    return System(columns, matrix, vector, energy, group, float(total[slot]), float(rows[slot]))

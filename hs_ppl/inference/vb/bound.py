@@ -22,7 +22,7 @@ _FLATTEST = 0.1
 
 
 class Target(NamedTuple):
-    """What the bound depends on besides the position. The last four have one entry for each group.
+    """What the bound depends on besides the position. Four of its fields have one entry for each group.
 
     Attributes
     ----------
@@ -34,6 +34,8 @@ class Target(NamedTuple):
         log l of a coefficient about which the data say nothing.
     log_precision, shape
         log(a / b) and a; an infinite a pins τ.
+    held
+        Whether every q(τ) keeps the mean that the position gives it.
     """
 
     designs: Design
@@ -43,6 +45,7 @@ class Target(NamedTuple):
     neutral: AnyArray
     log_precision: AnyArray
     shape: AnyArray
+    held: AnyArray = False
 
     @property
     def live(self) -> Array:
@@ -146,18 +149,18 @@ def evaluate(target: Target, position: Array, wanted: Array) -> Point:
     counts, total = target.add_up(jnp.ones_like(size)), target.add_up(size)
     score = (counts - total) / 2
     pull = shape * jnp.exp(offset)
-    held = jnp.maximum(target.add_up(size * growth) / 2, 0)
-    tau_step = jnp.log((shape + counts / 2) / (pull + total / 2))
+    moving = free & ~jnp.asarray(target.held)
+    firmness = jnp.maximum(target.add_up(size * growth) / 2, 0)
+    tau_step = jnp.where(moving, jnp.log((shape + counts / 2) / (pull + total / 2)), 0)
     return Point(
         position=jnp.concatenate([log_l, log_precision], axis=1),
         bound=bound,
-        gradient=jnp.concatenate([gradient, jnp.where(free, score + shape - pull, 0)], axis=1),
+        gradient=jnp.concatenate([gradient, jnp.where(moving, score + shape - pull, 0)], axis=1),
         # l's update assumes the new E[τ⁻²], as in the paper's order.
-        plain=jnp.concatenate(
-            [step + movable * target.spread(jnp.where(free, tau_step, 0)), jnp.where(free, tau_step, 0)],
-            axis=1,
+        plain=jnp.concatenate([step + movable * target.spread(tau_step), tau_step], axis=1),
+        newton=jnp.concatenate(
+            [newton, jnp.where(moving, 1 / (firmness + jnp.maximum(pull, shape)), 0)], axis=1
         ),
-        newton=jnp.concatenate([newton, jnp.where(free, 1 / (held + jnp.maximum(pull, shape)), 0)], axis=1),
         score=score,
         curvature=target.add_up(size * growth * (1 + slope) / stiffness) / 2,
         follow=jnp.where(movable, jnp.clip(growth / stiffness, -1, 2), 0),

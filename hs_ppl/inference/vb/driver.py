@@ -1,17 +1,21 @@
 """VB for a whole problem: rounds of solving every regression, between steps of the hyperparameters."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hs_ppl.inference.empirical_bayes import Evidence, Search
-from hs_ppl.inference.limits import Census, Limits, rein_in
-from hs_ppl.inference.outcome import Outcome
+from hs_ppl.inference.limits import UPPER, Census, Limits, rein_in
+from hs_ppl.inference.outcome import Hyperparameters, Outcome
+from hs_ppl.inference.posteriors import EPPosterior
 from hs_ppl.inference.runner import Runner, Task
 from hs_ppl.inference.settings import Settings
 from hs_ppl.inference.vb import tasks
 from hs_ppl.inference.vb.bound import constant
+from hs_ppl.inference.vb.excess import excess_errors
 from hs_ppl.inference.vb.tasks import Request
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
@@ -37,25 +41,38 @@ class _Round(NamedTuple):
 
 
 def fit(
-    runner: Runner, priors: tuple[Prior, ...], sizes: Census, scales: Scales | Limits, settings: Settings
+    runner: Runner,
+    priors: tuple[Prior, ...],
+    sizes: Census,
+    scales: Scales | Limits,
+    settings: Settings,
+    guides: Sequence[EPPosterior] | None = None,
 ) -> Outcome:
-    """Fit at the given scales, or estimate them within the given limits.
+    """Fit at the given scales, or maximise the bound over them within the given limits.
 
     Every regression is solved from full shrinkage and from next to none, and keeps the better optimum.
+    ``guides`` are EP's posteriors at the given scales. Each regression then keeps their τ, which the bound
+    would overestimate, and its means are compared with theirs.
     """
     solve = partial(_solve, runner, sizes)
     tolerance = settings.tolerance or min(1e-5, 1e-9 * len(sizes.rows) ** 2)
     first = Scales.pinned(scales.start) if isinstance(scales, Limits) else scales
-    request = Request(tasks.tabulate(priors), first, _ROUGHEST, settings.max_sweeps)
-    current, settled = solve(tasks.start, None, request, first.tau), True
+    held = -2 * np.log([each.tau for each in guides]) if guides and first.random.any() else None
+    request = Request(tasks.tabulate(priors), first, _ROUGHEST, settings.max_sweeps, held)
+    current, shared = solve(tasks.start, None, request, first.tau), Hyperparameters(priors, first)
 
     for goal in (max(_ROUGH, 2 * tolerance), tolerance):
         if isinstance(scales, Limits):
             search = Search(sizes, scales, settings.scale == "gamma", mean_field=True)
-            current, settled = _climb(solve, search, current, goal)
-            tau = current.request.scales.tau
+            current, settled, limits = _climb(solve, search, current, goal)
+            shared, tau = (
+                Hyperparameters(priors, current.request.scales, settled, limits),
+                current.request.scales.tau,
+            )
             if ((allowed := rein_in(tau, sizes, priors)) < tau * (1 - 1e-6)).any():
-                return fit(runner, priors, sizes, Scales.pinned(allowed), settings)
+                outcome = fit(runner, priors, sizes, Scales.pinned(allowed), settings)
+                limits = tuple(UPPER if count else "" for count in sizes.typical_counts)
+                return outcome._replace(shared=outcome.shared._replace(limits=limits))
         else:
             current = solve(
                 tasks.advance, current, request._replace(tolerance=goal), current.evidence.position
@@ -64,8 +81,16 @@ def fit(
             rough = current.request._replace(tolerance=_ROUGHEST if len(sizes.rows) > _FEW else goal)
             for tau in _other_starts(sizes, current.request.scales, isinstance(scales, Limits)):
                 current = solve(tasks.start, current, rough, tau)
-    _, posteriors = runner.map(tasks.finish, current.states, current.request.scales, label="VB")
-    return Outcome(runner.gather(posteriors), current.request.scales, settled, np.array(current.trace))
+    posteriors = runner.gather(runner.map(tasks.finish, current.states, shared.scales, label="VB")[1])
+    if guides:
+        # A new response misses by σ² and by the error of the fit, which together are σ² n / (n − parameters).
+        gaps = [
+            (own.mean - guide.mean, guide.noise_sd**2 * max(rows / (2 * guide.noise_shape), 1))
+            for own, guide, rows in zip(posteriors, guides, sizes.rows, strict=True)
+        ]
+        excess = runner.gather(runner.map(excess_errors, runner.deal(gaps), label="Checking VB")[1])
+        posteriors = [replace(own, excess_error=each) for own, each in zip(posteriors, excess, strict=True)]
+    return Outcome(posteriors, shared, np.array(current.trace))
 
 
 def _other_starts(sizes: Census, scales: Scales, estimated: bool) -> list[np.ndarray]:
@@ -92,14 +117,16 @@ def _solve(
     )
 
 
-def _climb(solve: partial[_Round], search: Search, current: _Round, goal: float) -> tuple[_Round, bool]:
+def _climb(
+    solve: partial[_Round], search: Search, current: _Round, goal: float
+) -> tuple[_Round, bool, tuple[str, ...]]:
     """Step the hyperparameters until little is left to gain; a round that lowers the bound is discarded."""
     count = len(current.evidence.position)
     for _ in range(_MOST_ROUNDS):
         step = search.propose(current.request.scales, current.evidence)
         exact = current.request.tolerance <= goal
         if exact and step.gain < count * goal and step.length < 0.5:
-            return current, True
+            return current, True, step.limits
         # Regressions are solved only as finely as the coming gain requires.
         tolerance = min(0.01 * step.gain / count, current.request.tolerance)
         request = current.request._replace(
@@ -112,7 +139,9 @@ def _climb(solve: partial[_Round], search: Search, current: _Round, goal: float)
             current = trial
         elif step.gain < 10 * count * goal:
             request = current.request._replace(tolerance=goal)
-            return current if exact else solve(
-                tasks.advance, current, request, current.evidence.position
-            ), True
-    return current, False
+            return (
+                current if exact else solve(tasks.advance, current, request, current.evidence.position),
+                True,
+                step.limits,
+            )
+    return current, False, step.limits

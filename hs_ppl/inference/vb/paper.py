@@ -14,7 +14,7 @@ from scipy import special
 
 from hs_ppl.inference.blocks import Block
 from hs_ppl.inference.limits import Census
-from hs_ppl.inference.outcome import Outcome
+from hs_ppl.inference.outcome import Hyperparameters, Outcome
 from hs_ppl.inference.posteriors import VBPosterior
 from hs_ppl.inference.runner import Runner
 from hs_ppl.inference.settings import Settings
@@ -138,9 +138,8 @@ def fit(
             break
         following = scales or _m_step(current, sizes.counts, tau_precision, energy)
     _, posteriors = runner.map(_finish, states, current, done, len(trace), label="VB")
-    return Outcome(
-        runner.gather(posteriors), current, bool(done.all()) or scales is not None, np.array(trace)
-    )
+    shared = Hyperparameters(priors, current, bool(done.all()) or scales is not None)
+    return Outcome(runner.gather(posteriors), shared, np.array(trace))
 
 
 def _m_step(scales: Scales, counts: np.ndarray, tau_precision: np.ndarray, energy: np.ndarray) -> Scales:

@@ -63,12 +63,13 @@ class Report(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What to solve for, and how far."""
+    """What to solve for, and how far. ``held`` is every regression's log E[τ⁻²], if VB is not to move it."""
 
     tables: Tables
     scales: Scales
     tolerance: float
     max_sweeps: int
+    held: np.ndarray | None = None
 
 
 def tabulate(priors: Sequence[Prior]) -> Tables:
@@ -76,13 +77,18 @@ def tabulate(priors: Sequence[Prior]) -> Tables:
     table = stack(priors)
     codes = np.arange(len(priors))
     grid = np.linspace(table.lowest, table.highest, 1024)
-    neutral = grid[np.abs(grid + lookup(table, codes, grid)[0] + np.log(2)).argmin(axis=0), codes]
+    log_z, _, penalty = lookup(table, codes, grid)
+    # With no data 2 l z = 1. A density with several peaks has several such l, and the bound chooses.
+    distance = np.where(penalty > penalty.max(axis=0) - 0.02, np.abs(grid + log_z + np.log(2)), np.inf)
+    neutral = grid[distance.argmin(axis=0), codes]
     return Tables(table, np.array([prior.slab_scale**-2.0 for prior in priors]), neutral)
 
 
-def target_of(block: Block, tables: Tables, scales: Scales) -> Target:
+def target_of(block: Block, tables: Tables, scales: Scales, held: bool = False) -> Target:
     """The block's bound at these hyperparameters."""
-    return Target(block.designs, block.group, *tables, -2 * np.log(scales.tau), scales.shape)
+    return Target(
+        block.designs, block.group, *tables, -2 * np.log(scales.tau), scales.shape, np.asarray(held)
+    )
 
 
 def start(
@@ -165,13 +171,15 @@ def solve_from(
     """Solve the wanted regressions from prior variances as if the groups' τ were ``tau``; also the trace."""
     log_l = request.tables.neutral + 2 * np.log(tau / request.scales.tau)
     log_precision = np.tile(-2 * np.log(request.scales.tau), (len(block.group), 1))
+    if request.held is not None:
+        log_precision[: len(block.members)] = request.held[list(block.members)]
     return _solve(block, np.hstack([log_l[block.group], log_precision]), request, wanted)
 
 
 def _solve(
     block: Block, position: np.ndarray, request: Request, wanted: np.ndarray
 ) -> tuple[Solution, np.ndarray]:
-    target = target_of(block, request.tables, request.scales)
+    target = target_of(block, request.tables, request.scales, request.held is not None)
     state, trace = jax.device_get(ascent.run(target, position, wanted, request.tolerance, request.max_sweeps))
     point = state.point
     block.require_finite(np.where(wanted, point.bound, 0))

@@ -5,7 +5,7 @@ and otherwise into a new figure that pyplot does not know of: call its ``savefig
 """
 
 from hs_ppl.report.plots.eqtl import credible_sets, gene_effects, gene_p_values
-from hs_ppl.report.plots.fit import bound, coefficients, groups
+from hs_ppl.report.plots.fit import bound, coefficients, groups, prior
 from hs_ppl.report.plots.networks import hubs, network
 from hs_ppl.report.plots.priors import held_out, sensitivity
 from hs_ppl.report.plots.validation import forest, marginals, means, sds, timing, trace
@@ -23,6 +23,7 @@ __all__ = [
     "marginals",
     "means",
     "network",
+    "prior",
     "sds",
     "sensitivity",
     "timing",

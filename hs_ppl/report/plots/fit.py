@@ -1,16 +1,20 @@
 """Figures of any fit."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy import special
 
 from hs_ppl.errors import InputError
+from hs_ppl.inference.limits import census
 from hs_ppl.inference.posteriors import SampledPosterior
-from hs_ppl.report.canvas import BLUE, GREY, axes, decimal_ticks, figure_of, plain
+from hs_ppl.priors import Horseshoe, Prior, Ridge
+from hs_ppl.report.canvas import BLUE, FULL, GREY, PALETTE, axes, decimal_ticks, figure_of, plain
 from hs_ppl.result import Result
 
 _MOST_GROUPS = 30
@@ -77,6 +81,35 @@ def groups(fit: Result, ax: Axes | None = None) -> Figure:
     ax.grid(axis="y", color="#eceff2")
     ax.set_axisbelow(True)
     decimal_ticks(ax.xaxis)
+    return figure_of(ax)
+
+
+def prior(fit: Result, ax: Axes | None = None) -> Figure:
+    """Each group's prior, as the share of coefficients beyond each size, beside the horseshoe and ridge.
+
+    Those two expect as many signals as the fit does over all groups.
+    """
+    table, sizes = fit.hyperparameters, census(fit.problem)
+    size, ax = np.geomspace(0.1, 100, 200), axes(ax, FULL * 0.7)
+
+    def draw(own: Prior, scale: float, **style: Any) -> None:
+        log_lambda, log_weight = own.discretise(400, below=25.0, above=25.0)
+        sd = ((scale * np.exp(log_lambda)) ** -2 + (own.slab_scale * sizes.norm.mean()) ** -2) ** -0.5
+        ax.plot(size, 2 * special.ndtr(-size[:, None] / sd) @ np.exp(log_weight), **style)
+
+    used = np.flatnonzero(table["source"] != "empty")[: len(PALETTE)]
+    for code, colour in zip(used, PALETTE, strict=False):
+        label = fit.priors[code].name if len(table) == 1 else plain(table.index[code])
+        draw(fit.priors[code], table["tau"].iloc[code] * sizes.norm[code], color=colour, label=f" {label}")
+    fraction = np.clip(table["expected_signals"].sum() / table["predictors"].sum(), 1e-12, 1 - 1e-12)
+    for known, line in ((Horseshoe(), "--"), (Ridge(), ":")):
+        scale = float(known.scale_for_fraction(fraction))
+        draw(known, scale, color=GREY, linestyle=line, label=f"{known.name}, for comparison", zorder=1)
+    ax.set(xscale="log", yscale="log", xlim=size[[0, -1]], ylim=(0.1 / sizes.counts.sum(), 1.2))
+    ax.set(xlabel="Size of a coefficient, in standard errors", ylabel="Share of coefficients that are larger")
+    decimal_ticks(ax.xaxis)
+    decimal_ticks(ax.yaxis)
+    ax.legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
     return figure_of(ax)
 
 

@@ -1,0 +1,66 @@
+"""Reasons to doubt a fit that converged, in words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hs_ppl.errors import listing
+from hs_ppl.inference.limits import LOWER, SHAPE, UPPER
+from hs_ppl.inference.posteriors import Posterior, VBPosterior
+from hs_ppl.priors.scales import NOISE_RATE
+from hs_ppl.problem import Problem
+
+_OWN_KNOWLEDGE = " To use your own knowledge instead, give expected_signals or tau."
+_LIMITS = {
+    LOWER: "τ is held at the lower limit of empirical Bayes for {}. The estimate would have gone on towards "
+    "zero, as it does when effects are absent or rare. Intervals there are narrow because of that estimate: "
+    "they do not show that each effect is absent." + _OWN_KNOWLEDGE,
+    UPPER: "τ is held at the upper limit of empirical Bayes for {}. The estimate would have gone on to allow "
+    "more or larger effects than these samples can support, so the amount of shrinkage comes from the limit "
+    "and not from the data." + _OWN_KNOWLEDGE,
+    SHAPE: "The spread of τ between regressions is held at the limit of empirical Bayes for {}. They differ "
+    "more than one gamma distribution allows, so the sparsest are shrunk too little and the densest too "
+    "much. If they fall into known kinds, fit each kind apart.",
+}
+_MOST_EXCESS = 0.15
+"""The rise in squared prediction error from which VB is doubted."""
+_MOST_PRIOR_SHARE = 0.1
+
+
+def at_limits(limits: Sequence[str], groups: Sequence[str]) -> list[str]:
+    """What it means that empirical Bayes ended on a limit, for each kind that it did."""
+    found = []
+    for limit, text in _LIMITS.items():
+        if names := [groups[code] for code, own in enumerate(limits) if own == limit]:
+            some = f"the group{'s' * (len(names) > 1)} {listing(names)}"
+            found.append(text.format("all predictors" if len(names) == len(groups) else some))
+    return found
+
+
+def poor_means(posteriors: Sequence[Posterior]) -> list[str]:
+    """Whether VB's means lie far enough from EP's to predict clearly worse, on average over regressions."""
+    excess = np.mean([each.excess_error if isinstance(each, VBPosterior) else 0 for each in posteriors])
+    if not excess > _MOST_EXCESS:
+        return []
+    return [
+        f"VB's means should predict with about {excess:.0%} more squared error than the exact posterior's. "
+        "It keeps a few effects and drops the rest, where the data allow many small or interchangeable ones. "
+        "Method 'auto' gives the posterior's means; prior 'adaptive' suits many small effects."
+    ]
+
+
+def noise_from_prior(problem: Problem, posteriors: Sequence[Posterior]) -> list[str]:
+    """Whether σ owes more than a little to its prior, as the paper's model allows in a small unit."""
+    if problem.intercept or problem.standardize:
+        return []
+    names = [
+        regression.name
+        for regression, each in zip(problem.regressions, posteriors, strict=True)
+        if _MOST_PRIOR_SHARE * regression.rows * each.noise_sd**2 < 2 * NOISE_RATE
+    ]
+    text = (
+        f"The noise in {listing(names, 5)} is so small in its unit that σ comes largely from its prior, "
+        "which hides signals. With intercept and standardize both off that prior is the paper's: turn either "
+        "on, or multiply the response by a constant."
+    )
+    return [text] if names else []
