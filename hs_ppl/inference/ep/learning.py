@@ -13,7 +13,7 @@ from hs_ppl.inference.limits import Census, Limits
 from hs_ppl.inference.outcome import Hyperparameters
 from hs_ppl.inference.runner import Runner
 from hs_ppl.inference.settings import Settings
-from hs_ppl.priors import Adaptive, Prior
+from hs_ppl.priors import Prior
 from hs_ppl.priors.adaptive import unlearnt
 from hs_ppl.priors.scales import Scales
 
@@ -70,6 +70,7 @@ def _climb(
     scales, tolerance, moved = Scales.pinned(start), _ROUGHEST, None
     states: list[Any] | None = None
     before, nodes = None, Nodes.of(priors)
+    weights = {code: shapes.WeightSearch(code) for code, wanted in enumerate(learning) if wanted}
     for done in range(_MOST_ROUNDS):
         request = Request(nodes, scales, tolerance, min(_ROUND_SWEEPS, settings.max_sweeps), learning)
         states, reports = runner.map(tasks.advance, states, request, moved, label="Learning the prior")
@@ -83,9 +84,10 @@ def _climb(
             search.learn(before, evidence, trusted=_gained(before, evidence))
         step, gain = search.propose(scales, evidence, done >= _SHAPE_ROUNDS), 0.0
         cavities = shapes.add([report.cavities for report in reports])
-        if any(learning):
-            priors, gain = _improve(priors, cavities, learning)
-            nodes = Nodes.of(priors)
+        if weights:
+            steps = {code: each.propose(priors[code], cavities) for code, each in weights.items()}
+            priors = tuple(steps[code][0] if code in steps else prior for code, prior in enumerate(priors))
+            nodes, gain = Nodes.of(priors), sum(own for _, own in steps.values())
         # A gain of 0.02 nats is a fifth of a standard error, and the step that gains it is still taken.
         small = step.length < 0.5 and step.gain < min(0.02, 1e-3 * count)
         if small and gain < _WEIGHTS_GAIN * count**0.5 and tolerance <= max(_FINE, finest):
@@ -96,16 +98,6 @@ def _climb(
         )
         before, scales, moved = evidence, step.scales, step.position
     return Hyperparameters(priors, step.scales, False, step.limits), cavities
-
-
-def _improve(
-    priors: tuple[Prior, ...], cavities: np.ndarray, learning: tuple[bool, ...]
-) -> tuple[tuple[Prior, ...], float]:
-    steps = [
-        shapes.improve(prior, cavities, code) if wanted and isinstance(prior, Adaptive) else (prior, 0.0)
-        for code, (prior, wanted) in enumerate(zip(priors, learning, strict=True))
-    ]
-    return tuple(prior for prior, _ in steps), sum(gain for _, gain in steps)
 
 
 def _gained(before: Evidence, after: Evidence) -> bool:

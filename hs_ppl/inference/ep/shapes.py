@@ -39,7 +39,27 @@ def add(tallies: Sequence[np.ndarray]) -> np.ndarray:
     return np.column_stack([cells, np.bincount(which.ravel(), rows[:, 3], len(cells))])
 
 
-def improve(prior: Adaptive, cavities: np.ndarray, code: int) -> tuple[Adaptive, float]:
+class WeightSearch:
+    """Proposes one group's weights.
+
+    Linked predictors count one signal several times, which makes EM overshoot. Each step that turns back on
+    the last therefore halves the share that is taken.
+    """
+
+    def __init__(self, code: int) -> None:
+        self._code, self._share, self._last = code, 1.0, np.zeros(len(CENTRES))
+
+    def propose(self, prior: Prior, cavities: np.ndarray) -> tuple[Adaptive, float]:
+        """The next prior, and the nats that it should gain."""
+        assert isinstance(prior, Adaptive)
+        weights, gain = _improve(prior, cavities, self._code)
+        change = np.sqrt(weights) - np.sqrt(prior.probabilities)
+        self._share, self._last = self._share / 2 if change @ self._last < 0 else self._share, change
+        mixed = self._share * weights + (1 - self._share) * prior.probabilities
+        return Adaptive(tuple(mixed)), self._share * gain
+
+
+def _improve(prior: Adaptive, cavities: np.ndarray, code: int) -> tuple[np.ndarray, float]:
     """Steps of EM on one group's weights with the cavities held, and the nats that they gain."""
     own = cavities[cavities[:, 0] == code]
     precision, z, count = np.exp(own[:, 1] * _BINS[1]), np.sinh(own[:, 2] * _BINS[2]), own[:, 3]
@@ -59,7 +79,7 @@ def improve(prior: Adaptive, cavities: np.ndarray, code: int) -> tuple[Adaptive,
     pseudo = pseudo + _RIDGE_COUNT * special.expit(2 * (_RIDGE_MARGIN - lead)) * special.softmax(single)
     both = np.column_stack([prior.probabilities, maximise(pseudo)])
     before, after = count @ np.log(likelihood @ both) + pseudo @ np.log(both)
-    return Adaptive(tuple(both[:, 1])), float(after - before)
+    return both[:, 1], float(after - before)
 
 
 def merge_unresolved(prior: Prior, cavities: np.ndarray, code: int) -> Prior:
