@@ -24,10 +24,10 @@ FITS: dict[str, dict[str, Any]] = {
     "default": {},
     "ep": {"method": "ep"},
     "adaptive": {"prior": "adaptive"},
-    "adaptive by vb": {"prior": "adaptive", "method": "vb"},
+    "adaptive by ep": {"prior": "adaptive", "method": "ep"},
     "half-Cauchy gibbs": {"method": "gibbs", "scale": "half-cauchy", "chains": 2},
 }
-SIMULATED = ("mean", "lasso", "ridge", "default", "ep", "adaptive", "adaptive by vb")
+SIMULATED = ("mean", "lasso", "ridge", "default", "ep", "adaptive", "adaptive by ep")
 REAL = (*SIMULATED, "half-Cauchy gibbs")
 EFFECTS = ((0, 0.0), (3, 1.2), (5, 0.5), (5, 1.5), (20, 0.3), (20, 0.5), (100, 0.15), (100, 0.25))
 FIRST_SEED, FOLDS = 7000, 10
@@ -105,7 +105,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     rows, shape = [], (40, 16) if args.quick else (100, 200)
     for count, size in EFFECTS[:2] if args.quick else EFFECTS:
         data = f"{count} effects of {size}" if count else "pure noise"
-        for method in SIMULATED[:-1] if args.quick else SIMULATED:
+        for method in SIMULATED:
             for seed in range(FIRST_SEED, FIRST_SEED + args.replicates):
                 compute = partial(simulated, method, count, size, seed, shape)
                 found = common.cached(args.cache, ("prediction", data, method, seed), compute)
