@@ -2,6 +2,8 @@
 
 Every third person is held out. The score is the relative reduction in test MSE against the training mean,
 averaged over genes; ``difference`` is from the first method, paired by gene. No covariates are used.
+The package's choices were made on the dosage study's genes 0, 2, 4, ... and without the people of split 0,
+so the other genes are also scored alone.
 """
 
 import time
@@ -42,19 +44,14 @@ def ours(name: str, tables: geuvadis.Tables, train: np.ndarray) -> dict[str, Any
     result = tables.map(tables.expression[train], **options)
     seconds = time.perf_counter() - started
     prediction = result.predict(tables.genotypes)[~train] + tables.expression[train].mean()
-    alone = [result.fit.predict(data.X[~train], response=data.name) for data in tables.regressions]
-    return {
-        "prediction": prediction[tables.expression.columns].to_numpy(),
-        "fit": np.transpose(alone),
-        "seconds": seconds,
-    }
+    return {"prediction": prediction[tables.expression.columns].to_numpy(), "seconds": seconds}
 
 
 def main(argv: list[str] | None = None) -> None:
-    """Write eqtl_prediction.csv."""
+    """Write eqtl_prediction_STUDY.csv."""
     flags = geuvadis.parser(__doc__)
     flags.add_argument(
-        "--methods", nargs="+", default=["default", *_PEERS], help="also METHOD-SCALE, as ep-pooled"
+        "--methods", nargs="+", default=["default", *_PEERS], help="also METHOD-SCALE, as vb-gamma"
     )
     flags.add_argument("--split", type=int, choices=range(3), default=0, help="the first person held out")
     args = common.arguments(flags, argv)
@@ -66,16 +63,23 @@ def main(argv: list[str] | None = None) -> None:
     for name in args.methods:
         key = ("eqtl-prediction", args.study, args.every, args.split, name)
         found = common.cached(args.cache, key, partial(peer if name in _PEERS else ours, name, tables, train))
-        for label, part in {name: "prediction", f"{name}, the fit's means alone": "fit"}.items():
-            if part in found:
-                gain = pd.Series(1 - ((Y[~train] - found[part]) ** 2).mean(axis=0) / baseline)
-                gains.append(gain)
-                gap = gain - gains[0]
-                rows.append(
-                    (label, len(gain), gain.mean(), gain.sem(), gap.mean(), gap.sem(), found["seconds"])
-                )
-    columns = ["method", "genes", "reduction", "reduction_se", "difference", "difference_se", "seconds"]
-    common.write_table(pd.DataFrame(rows, columns=columns), args.out, "eqtl_prediction")
+        gains.append(pd.Series(1 - ((Y[~train] - found["prediction"]) ** 2).mean(axis=0) / baseline))
+        for label, genes in {"all": np.s_[:], "1, 3, 5, ...": np.s_[1::2]}.items():
+            gain, gap = gains[-1][genes], (gains[-1] - gains[0])[genes]
+            rows.append(
+                (name, label, len(gain), gain.mean(), gain.sem(), gap.mean(), gap.sem(), found["seconds"])
+            )
+    columns = [
+        "method",
+        "which",
+        "genes",
+        "reduction",
+        "reduction_se",
+        "difference",
+        "difference_se",
+        "seconds",
+    ]
+    common.write_table(pd.DataFrame(rows, columns=columns), args.out, f"eqtl_prediction_{args.study}")
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """Edge ranking and false discoveries, beside ridge, Meinshausen-Bühlmann, glasso and others.
 
 Ranking is the partial AUC over false positive rates 0 to 0.2. The lasso methods rank by the penalty at which
-an edge enters, on a grid of 60; ridge (ShrinkNet's model and schedule) and VB rank by symmetrised κ.
+an edge enters, on a grid of 60; ridge (ShrinkNet's model and schedule) and VB (at its bound's τ) rank by
+symmetrised κ.
 Selection asks for a false discovery rate of 0.1 where a method takes one. "Lasso above noise" is
 Meinshausen-Bühlmann at the largest correlation in permuted data, the idea of the R package huge's default.
 """
@@ -55,7 +56,10 @@ def assess(data: np.ndarray, graph: np.ndarray, rank: bool = True) -> list[dict[
             "Meinshausen-Bühlmann": peers["mb"],
             "glasso": peers["glasso"],
         }
-        for name, options in {"ridge": {"prior": "ridge", "schedule": "paper"}, "VB, κ": {}}.items():
+        for name, options in {
+            "ridge": {"prior": "ridge", "schedule": "paper"},
+            "VB, κ": {"schedule": "bound"},
+        }.items():
             scores[name] = graphs.symmetric(graphs.fit_nodes(data, **options).summary()["kappa"], nodes)
     selections = {
         "hs.network": graphs.pair_matrix(net, "selected"),

@@ -94,8 +94,7 @@ def replicate(scale: str, schedule: str, seed: int, quick: bool) -> list[dict[st
 def main(argv: list[str] | None = None) -> None:
     """Write paper_mcmc.csv."""
     args = common.arguments(common.parser(__doc__, replicates=20), argv)
-    # The default's optimum has pooled scales here, so it has one row and not two.
-    cells = [("gamma", "paper"), ("pooled", "paper"), ("gamma", "default")][: 1 if args.quick else None]
+    cells = [("gamma", "paper"), ("pooled", "paper")][: 1 if args.quick else None]
     rows = []
     for seed, cell in product(range(5000, 5000 + args.replicates), cells):
         found = common.cached(

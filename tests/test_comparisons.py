@@ -1,4 +1,4 @@
-"""The reproductions of the paper, in their quick modes."""
+"""The comparison scripts, in their quick modes."""
 
 import shutil
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from comparisons import paper_applications, paper_mcmc, paper_tables
+from comparisons import ep_checks, paper_applications, paper_mcmc, paper_tables, prediction
 
 
 def run(script, folder, *flags):
@@ -32,3 +32,14 @@ def test_the_applications(tmp_path, shared_data):
     table = run(paper_applications, tmp_path, "--data", shared_data)
     assert len(table) == 6
     assert (table[["inside", "outside"]] > 0).all(axis=None)
+
+
+def test_the_prediction_comparison(tmp_path):
+    table = run(prediction, tmp_path).set_index(["data", "method"])
+    assert (table.loc["pure noise", "over_mean"] < 1.05).all()
+    assert (table.loc["3 effects of 1.2", "over_mean"].drop("mean") < 0.5).all()
+
+
+def test_the_measurement_of_eps_checks(tmp_path):
+    total = run(ep_checks, tmp_path).set_index("data").loc["all"]
+    assert total["regressions"] == total["settled"] == 4 and total["silent"] == 0

@@ -33,7 +33,7 @@ def process(command: Sequence[Any], cache: str | None = None) -> Timing:
     """Run a command; the value is what it printed. ``cache`` is its folder for compiled programs."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
     with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as output:
-        environment["XDG_CACHE_HOME"] = cache or empty
+        environment["XDG_CACHE_HOME"] = environment["NUMBA_CACHE_DIR"] = cache or empty
         started = time.perf_counter()
         child = subprocess.Popen(
             [str(word) for word in command], stdout=output, stderr=output, env=environment

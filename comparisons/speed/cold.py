@@ -1,4 +1,4 @@
-"""Whole processes, beside R's packages. Ours runs twice: with no compiled programs cached, and again."""
+"""Whole processes, beside R's packages. Ours runs twice: with no compiled code cached, and again."""
 
 import sys
 import tempfile
@@ -55,14 +55,14 @@ def _counts(true: np.ndarray) -> str:
 
 
 def eqtl(args: Namespace) -> list[dict[str, Any]]:
-    """VB on the dosage study, against susieR's loop over the same genes, without its start or its reading."""
+    """EP on the dosage study, against susieR's loop over the same genes, without its start or its reading."""
     tables = geuvadis.load(Namespace(**vars(args), study="dosage", every=1))
     matrices = geuvadis.ragged([data.X for data in tables.regressions])
     susie = clock.Timing(*common.run_r(_SUSIE, Y=tables.expression, **matrices)["seconds"])
     arrays = [[getattr(data, part) for data in tables.regressions] for part in ("X", "y", "groups")]
     rows = []
-    for run in ("compiling included", "warm"):
-        timing = clock.call(lambda: graphs.quietly(hs.fit, *arrays))
-        note = f"{len(arrays[0])} genes, converged: {timing.value.converged}"
-        rows.append(clock.row(f"eQTL fit by VB, {run}", timing, "susieR", susie, note))
+    for run in ("first in the process", "warm"):
+        timing = clock.call(lambda: graphs.quietly(hs.fit, *arrays, method="ep"))
+        note = f"{len(arrays[0])} genes, hyperparameters settled: {timing.value.settled}"
+        rows.append(clock.row(f"eQTL fit by EP, {run}", timing, "susieR", susie, note))
     return rows

@@ -79,7 +79,7 @@ def _fit(kind: str, count: int, samples: int, size: int, repeats: int) -> None:
         X[0][:, column] += 0.6 * X[0][:, column - 1]
     for _ in range(repeats):
         wall, cpu = time.perf_counter(), time.process_time()
-        fit = shared_fit(X[0]) if kind == "network" else hs.fit(X, y)
+        fit = shared_fit(X[0], schedule="bound") if kind == "network" else hs.fit(X, y, schedule="bound")
     found = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
     print(
         json.dumps(

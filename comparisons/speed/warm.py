@@ -16,15 +16,20 @@ from hs_ppl.result import fit_problem, split_options
 
 
 def network(args: Namespace) -> list[dict[str, Any]]:
-    """The baseline has one BLAS thread, its best at this size, and is handed standardised arrays."""
+    """The baseline has one BLAS thread, its best at this size, and is handed standardised arrays.
+
+    It maximises VB's bound, so "our VB" has that schedule too.
+    """
     size, rows = 20 if args.quick else 100, []
     mixture = hs.priors.ScaleMixture(dist.HalfCauchy(1.0))
     for kind in graphs.GRAPHS[: 1 if args.quick else None]:
         data = hs.simulate.network(kind, size, size, seed=1).data
-        runs = {"list": partial(graphs.fit_nodes, data), "vb": partial(shared_fit, data)}
-        runs |= {
+        runs = {
+            "list": partial(graphs.fit_nodes, data, schedule="bound"),
+            "default": partial(graphs.fit_nodes, data),
+            "vb": partial(shared_fit, data, schedule="bound"),
             "ep": partial(shared_fit, data, method="ep"),
-            "mixture": partial(shared_fit, data, prior=mixture),
+            "mixture": partial(shared_fit, data, prior=mixture, schedule="bound"),
         }
         first = {name: run() for name, run in runs.items()}
         took = {name: clock.call(run, 1 if args.quick else 5) for name, run in runs.items()}
@@ -38,6 +43,7 @@ def network(args: Namespace) -> list[dict[str, Any]]:
         rows += [
             clock.row(f"VB, {kind}, as hs.fit of 100 regressions", took["list"], "plain loop", plain, bounds),
             clock.row(f"VB, {kind}, as a network", took["vb"], "plain loop", plain, bounds),
+            clock.row(f"VB with the default τ, {kind}", took["default"], "our VB", took["list"]),
             clock.row(f"EP and its checks, {kind}", took["ep"], "our VB", took["vb"]),
             clock.row(
                 f"VB, {kind}, ScaleMixture",

@@ -51,4 +51,11 @@ def eqtl(out: Path, **options: Any) -> None:
         write_csv(result.snps_by_gene(), out / "snps.csv")
         say(result)
         skipped = genes.query("method == 'skipped'").set_index("gene")["reason"]
-        run.finish(result, result.fit, eqtl=result.settings, counts=result.counts, skipped=skipped)
+        run.finish(
+            result,
+            result.fit,
+            eqtl=result.settings,
+            counts=result.counts,
+            skipped=skipped,
+            converged=result.converged,
+        )

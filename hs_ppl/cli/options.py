@@ -45,7 +45,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--prior": {
         "type": ByGroup(click.STRING, "name"),
         "help": "horseshoe (default), regularized-horseshoe, horseshoe-plus, half-t, laplace, student-t, "
-        "normal-gamma or ridge; or GROUP=NAME,...",
+        "normal-gamma, ridge, or adaptive, which learns its shape; or GROUP=NAME,...",
     },
     "--scale": {
         "metavar": "NAME",
@@ -69,7 +69,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "help": "Missing values: error (default), drop (the sample) or impute (the column's mean).",
     },
     "--seed": {"type": int, "help": "The seed of everything random (default 0)."},
-    "--schedule": {"metavar": "NAME", "help": "VB's schedule: default, or paper for the published one."},
+    "--schedule": {
+        "metavar": "NAME",
+        "help": "How the group scales are learnt: default (from the evidence), bound (from VB's), or paper.",
+    },
     "--tolerance": {"type": float, "help": "When VB and EP stop."},
     "--max-sweeps": {"type": int, "help": "The most sweeps of VB and EP."},
     "--chains": {"type": int, "help": "A sampler's number of chains."},

@@ -55,9 +55,10 @@ def of_fit(problem: Problem, settings: Settings, room: float, workers: int | Non
     elif isinstance(problem.source, list):
         held = sum({id(data.X): data.X.nbytes for data in problem.source}.values())
     lazy = not shared and not isinstance(problem.source, list)
-    # A block is built from a projected copy of each design, and then copied for JAX.
+    # A block is built from a projected copy of each design, and then copied for JAX. EP and the checks
+    # take two more.
     design = 8 * max(each.rows * len(each.predictors) for each in problem.regressions)
-    solve = design * (1 + lazy) + max(
+    solve = design * (3 + lazy) + max(
         (1 + (len(plans) > 1)) * block_bytes(problem, layout)
         + 8 * _VECTORS * layout.slots * layout.shape.width
         + 8 * _MATRICES * (layout.shape.rows or layout.shape.width) ** 2

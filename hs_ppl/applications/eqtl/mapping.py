@@ -36,7 +36,7 @@ def eqtl(
     rule: str = "fdr",
     fdr: float = 0.05,
     level: float = 0.95,
-    method: str = "vb",
+    method: str | None = None,
     scale: str = "gamma",
     encoding: str | None = None,
     missing_codes: float | Iterable[float] | None = None,
@@ -80,7 +80,10 @@ def eqtl(
         The probability that a credible set holds the SNP that carries its signal.
     encoding, missing_codes, id_column, merge_rows
         For the files, as in `hs_ppl.read_table`.
-    method, scale, **options
+    method
+        As in `hs_ppl.fit`. By default "ep", which shares a signal among linked SNPs; or "vb" if one of the
+        paper's rules or VB's own schedules is asked for.
+    scale, **options
         As in `hs_ppl.fit`, which also describes prior, seed, workers, checkpoint and the rest.
 
     Raises
@@ -92,6 +95,8 @@ def eqtl(
     choices = Choices(rule, check_rate(fdr), check_level(level))
     preparation = Preparation(window, maf, coding, transform, missing)
     standardize = options.pop("standardize", True)
+    if method is None:
+        method = "ep" if rule == "fdr" and options.get("schedule", "default") == "default" else "vb"
     settings, execution = split_options(method=method, scale=scale, **options)
     with noted() as notes, reading(encoding, missing_codes, id_column, merge_rows):
         study, store = assemble(
@@ -103,8 +108,9 @@ def eqtl(
         fit = Fit.of(fit_problem(problem, settings, execution))
         findings = discover(fit, fdr, level, execution)
         selected = None if rule == "fdr" else _by_paper_rule(fit, rule, execution)
-    fit.warn()
-    return Eqtl(fit, study, choices, findings, selected, notes)
+    result = Eqtl(fit, study, choices, findings, selected, notes)
+    fit.warn(result.failures)
+    return result
 
 
 def _by_paper_rule(fit: Fit, rule: str, execution: Execution) -> list[np.ndarray]:

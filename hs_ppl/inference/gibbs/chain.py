@@ -12,6 +12,7 @@ from jax import Array, lax
 from hs_ppl.inference.gibbs.state import Hierarchy, State, Target
 from hs_ppl.inference.gibbs.step import adapt, init, step
 from hs_ppl.numerics.gaussian import Design, Gram, pick, times
+from hs_ppl.numerics.precision import default_device
 
 _compiled: dict[Any, Any] = {}
 _lock = Lock()
@@ -40,7 +41,8 @@ def longest_leg(width: int) -> int:
 def compile_leg(designs: Design, prior: Hierarchy, leg: Leg) -> tuple[Any, float]:
     """`advance` compiled for arguments of these shapes, and the seconds that took: zero the second time."""
     sample_tau = bool(prior.random.any())
-    shapes = sample_tau, type(designs), *(jnp.shape(leaf) for leaf in jax.tree.leaves((designs, prior, leg)))
+    leaves = jax.tree.leaves((designs, prior, leg))
+    shapes = sample_tau, default_device(), type(designs), *map(jnp.shape, leaves)
     began = perf_counter()
     with _lock:
         if shapes not in _compiled:
