@@ -72,7 +72,7 @@ def _first_stage(
         return Outcome([], shared)
     guides = None
     if given is None or shaped or given.random.any():
-        guides = ep.fit(runner, priors, shared.scales, settings, checked=False)
+        guides = ep.guides(runner, priors, shared.scales, settings)
     return vb.fit(runner, priors, sizes, shared.scales, settings, guides)._replace(shared=shared)
 
 

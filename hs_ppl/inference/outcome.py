@@ -28,6 +28,22 @@ class Hyperparameters(NamedTuple):
     limits: tuple[str, ...] = ()
 
 
+class Guide(NamedTuple):
+    """What the evidence says of one regression, for VB.
+
+    Attributes
+    ----------
+    log_precision
+        Each group's log τ⁻².
+    mean, error
+        The posterior mean, and its expected squared error in predicting a new response.
+    """
+
+    log_precision: np.ndarray
+    mean: np.ndarray
+    error: float
+
+
 class Outcome(NamedTuple):
     """The posteriors and the hyperparameters that they rest on.
 

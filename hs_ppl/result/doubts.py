@@ -38,7 +38,7 @@ def at_limits(limits: Sequence[str], groups: Sequence[str]) -> list[str]:
 
 
 def poor_means(posteriors: Sequence[Posterior]) -> list[str]:
-    """Whether VB's means lie far enough from EP's to predict clearly worse, on average over regressions."""
+    """Whether VB's means should predict clearly worse than the posterior's, on average over regressions."""
     excess = np.mean([each.excess_error if isinstance(each, VBPosterior) else 0 for each in posteriors])
     if not excess > _MOST_EXCESS:
         return []

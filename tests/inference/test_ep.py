@@ -173,8 +173,7 @@ def test_the_pilot_sampler_finds_the_exact_means_of_two_rivals(wide):
     system = System(*arrays, (X**2).sum(axis=0), codes, y @ y, 40.0)
     grid = pilot.Grid.of(system, *Nodes.of([Horseshoe()] * 2).at(-2 * np.log(tau))[:2], 4.0)
     chain = pilot.Chain(grid, np.zeros(2), 40.0, np.eye(2), rng)
-    for _ in range(400):
-        chain.advance()
+    chain.advance(400)
     mean, square = np.mean(chain.moments, axis=0)
     assert exact.mean.min() > 0.2
     for found in (mean, np.mean(chain.fitted, axis=0)):

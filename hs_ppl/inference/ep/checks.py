@@ -83,24 +83,43 @@ def measure(
     probes: np.ndarray,
     rng: np.random.Generator,
 ) -> Errors:
-    """Run one chain from EP's solution and one from no signal, until the errors are `Errors.decisive`.
+    """Run the chains until the errors are `Errors.decisive`.
 
     ``empty`` and ``filled`` are the system without and with the ``sites``; ``probes`` are rows of X.
     """
-    mean, centred = sites.found[sweep.MEAN], 1 / sites.found[sweep.SHRINKAGE]
+    mean, chains = sites.found[sweep.MEAN], _chains(posterior, empty, sites, probes, rng)
     sd = posterior.noise_sd * np.sqrt(sites.found[sweep.VARIANCE])
-    grid = pilot.Grid.of(empty, posterior.node_variance, posterior.node_weight, centred.max())
-    chains = [pilot.Chain(grid, start, empty.rows, probes, rng) for start in (centred, 0 * centred)]
     fitted_sd = posterior.noise_sd * np.sqrt(_variance(filled, sites, probes))
     size = len(mean) * len(empty.vector)
     for legs in _LEGS:
         for chain in chains:
-            while len(chain.moments) < legs:
-                chain.advance()
+            chain.advance(legs)
         errors = _errors(chains, mean, sd, probes, fitted_sd)
         if errors.decisive or 2 * legs * size > _MOST_WORK:
             break
     return errors
+
+
+def sampled_mean(posterior: EPPosterior, empty: System, sites: Sites, rng: np.random.Generator) -> np.ndarray:
+    """A rough posterior mean that, unlike EP's, averages over rival explanations of the data."""
+    chains = _chains(posterior, empty, sites, np.zeros((0, len(empty.group))), rng)
+    for chain in chains:
+        chain.advance(_LEGS[0])
+    return np.mean([chain.moments for chain in chains], axis=(0, 1))[0]
+
+
+def within_reach(posterior: EPPosterior) -> bool:
+    """Whether the sampler can represent the clearest effect."""
+    return bool(np.abs(posterior.z).max() < pilot.LARGEST_Z)
+
+
+def _chains(
+    posterior: EPPosterior, empty: System, sites: Sites, probes: np.ndarray, rng: np.random.Generator
+) -> list[pilot.Chain]:
+    """One from EP's solution, and one from no signal."""
+    centred = 1 / sites.found[sweep.SHRINKAGE]
+    grid = pilot.Grid.of(empty, posterior.node_variance, posterior.node_weight, centred.max())
+    return [pilot.Chain(grid, start, empty.rows, probes, rng) for start in (centred, 0 * centred)]
 
 
 def _errors(

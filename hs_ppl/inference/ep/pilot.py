@@ -15,7 +15,7 @@ from hs_ppl.numerics.native import native
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE
 
 LEG = 16
-"""The sweeps in one call of `Chain.advance`."""
+"""The sweeps in one compiled run."""
 _SMALLEST, _LARGEST = 0.15, 1e8
 """The ends of the grid, as prior variance × ‖x‖²."""
 LARGEST_Z = 3e3
@@ -85,11 +85,12 @@ class Chain:
         self.fitted: list[np.ndarray] = []
         self._run(LEG // 2)
 
-    def advance(self) -> None:
-        """Run one more leg."""
-        moments = self._run(LEG)
-        self.moments.append(moments[:2])
-        self.fitted.append(self._probes @ moments[2])
+    def advance(self, legs: int) -> None:
+        """Run on until there are so many legs."""
+        while len(self.moments) < legs:
+            moments = self._run(LEG)
+            self.moments.append(moments[:2])
+            self.fitted.append(self._probes @ moments[2])
 
     def _run(self, sweeps: int) -> np.ndarray:
         # Each leg starts from the grid's matrices, so that rounding errors do not accumulate.

@@ -9,9 +9,10 @@ import numpy as np
 
 from hs_ppl.inference.blocks import Block
 from hs_ppl.inference.empirical_bayes import Evidence
-from hs_ppl.inference.ep import checks, pilot, shapes, sweep
+from hs_ppl.inference.ep import checks, shapes, sweep
 from hs_ppl.inference.ep.nodes import Nodes
 from hs_ppl.inference.ep.sweep import Caution, Hierarchy, Sites, System
+from hs_ppl.inference.outcome import Guide
 from hs_ppl.inference.posteriors import EPPosterior
 from hs_ppl.numerics.gaussian import Gram
 from hs_ppl.priors.scales import NOISE_SHAPE, Scales
@@ -89,24 +90,17 @@ def advance(
     return solutions, Report(evidence, cavities, sum(not each.error < _LOST for each in solutions))
 
 
-def finish(
-    block: Block, _: None, request: Request, seed: int | None, stride: int
-) -> tuple[None, list[EPPosterior]]:
-    """The posterior of each regression, solved from nothing so that it depends on the hyperparameters alone.
-
-    With a ``seed`` all are screened, and every ``stride``-th is checked against the sampler.
-    """
+def finish(block: Block, _: None, request: Request, seed: int, stride: int) -> tuple[None, list[EPPosterior]]:
+    """The posterior of each regression. All are screened, and every ``stride``-th is sampled as a check."""
     posteriors = []
-    for slot, (member, name) in enumerate(zip(block.members, block.names, strict=True)):
-        solution, filled = _solve(block, slot, None, request)
-        posterior = _posterior(block, slot, solution, request)
-        if seed is not None:
-            posterior = checks.screen(posterior)
-            needed = posterior.converged and np.ptp(posterior.node_variance, axis=1).any()  # Ridge is exact.
-            if needed and (member % stride or np.abs(posterior.z).max() > pilot.LARGEST_Z):
+    for slot, member in enumerate(block.members):
+        posterior, solution, filled = _answer(block, slot, request)
+        posterior = checks.screen(posterior)
+        if posterior.converged and not _exact(posterior):
+            if member % stride or not checks.within_reach(posterior):
                 posterior = replace(posterior, reason=checks.UNSAMPLED)
-            elif needed:
-                X, rng = block.part.design(slot)[0], np.random.default_rng([seed, crc32(name.encode())])
+            else:
+                X, rng = block.part.design(slot)[0], _generator(seed, block.names[slot])
                 probes = X[:: ceil(len(X) / checks.PROBES), solution.order.argsort().argsort()]
                 empty = _system(block, slot, solution.order)
                 errors = checks.measure(posterior, empty, filled, solution.sites, probes, rng)
@@ -114,6 +108,37 @@ def finish(
         posteriors.append(posterior)
     block.require_finite([each.mean for each in posteriors])
     return None, posteriors
+
+
+def guide(block: Block, _: None, request: Request, seed: int, sample: bool) -> tuple[None, list[Guide]]:
+    """What VB needs of each regression. With ``sample`` the mean is the pilot sampler's."""
+    guides = []
+    for slot, regression in enumerate(block.part.regressions):
+        posterior, solution, _filled = _answer(block, slot, request)
+        mean = posterior.mean
+        if sample and not _exact(posterior) and checks.within_reach(posterior):
+            empty, rng = _system(block, slot, solution.order), _generator(seed, regression.name)
+            mean = checks.sampled_mean(posterior, empty, solution.sites, rng)[solution.order.argsort()]
+        # A new response misses by σ² and by the error of the fit, together σ² n / (n − parameters).
+        error = posterior.noise_sd**2 * max(regression.rows / (2 * posterior.noise_shape), 1)
+        guides.append(Guide(solution.sites.log_precision, mean, error))
+    block.require_finite([each.mean for each in guides])
+    return None, guides
+
+
+def _answer(block: Block, slot: int, request: Request) -> tuple[EPPosterior, Solution, System]:
+    """Solved from nothing, so that it depends on the hyperparameters and not on the way to them."""
+    solution, filled = _solve(block, slot, None, request)
+    return _posterior(block, slot, solution, request), solution, filled
+
+
+def _exact(posterior: EPPosterior) -> bool:
+    """Whether all priors are normal."""
+    return not np.ptp(posterior.node_variance, axis=1).any()
+
+
+def _generator(seed: int, name: str) -> np.random.Generator:
+    return np.random.default_rng([seed, crc32(name.encode())])
 
 
 def _posterior(block: Block, slot: int, solution: Solution, request: Request) -> EPPosterior:

@@ -9,8 +9,7 @@ import numpy as np
 
 from hs_ppl.inference.empirical_bayes import Evidence, Search
 from hs_ppl.inference.limits import UPPER, Census, Limits, rein_in
-from hs_ppl.inference.outcome import Hyperparameters, Outcome
-from hs_ppl.inference.posteriors import EPPosterior
+from hs_ppl.inference.outcome import Guide, Hyperparameters, Outcome
 from hs_ppl.inference.runner import Runner, Task
 from hs_ppl.inference.settings import Settings
 from hs_ppl.inference.vb import tasks
@@ -46,18 +45,18 @@ def fit(
     sizes: Census,
     scales: Scales | Limits,
     settings: Settings,
-    guides: Sequence[EPPosterior] | None = None,
+    guides: Sequence[Guide] | None = None,
 ) -> Outcome:
     """Fit at the given scales, or maximise the bound over them within the given limits.
 
     Every regression is solved from full shrinkage and from next to none, and keeps the better optimum.
-    ``guides`` are EP's posteriors at the given scales. Each regression then keeps their τ, which the bound
-    would overestimate, and its means are compared with theirs.
+    With ``guides`` for the given scales, each regression keeps its guide's τ, which the bound would
+    overestimate, and its mean is compared with the guide's.
     """
     solve = partial(_solve, runner, sizes)
     tolerance = settings.tolerance or min(1e-5, 1e-9 * len(sizes.rows) ** 2)
     first = Scales.pinned(scales.start) if isinstance(scales, Limits) else scales
-    held = -2 * np.log([each.tau for each in guides]) if guides and first.random.any() else None
+    held = np.array([each.log_precision for each in guides]) if guides and first.random.any() else None
     request = Request(tasks.tabulate(priors), first, _ROUGHEST, settings.max_sweeps, held)
     current, shared = solve(tasks.start, None, request, first.tau), Hyperparameters(priors, first)
 
@@ -83,11 +82,7 @@ def fit(
                 current = solve(tasks.start, current, rough, tau)
     posteriors = runner.gather(runner.map(tasks.finish, current.states, shared.scales, label="VB")[1])
     if guides:
-        # A new response misses by σ² and by the error of the fit, which together are σ² n / (n − parameters).
-        gaps = [
-            (own.mean - guide.mean, guide.noise_sd**2 * max(rows / (2 * guide.noise_shape), 1))
-            for own, guide, rows in zip(posteriors, guides, sizes.rows, strict=True)
-        ]
+        gaps = [(own.mean - each.mean, each.error) for own, each in zip(posteriors, guides, strict=True)]
         excess = runner.gather(runner.map(excess_errors, runner.deal(gaps), label="Checking VB")[1])
         posteriors = [replace(own, excess_error=each) for own, each in zip(posteriors, excess, strict=True)]
     return Outcome(posteriors, shared, np.array(current.trace))

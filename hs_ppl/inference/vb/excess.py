@@ -1,4 +1,4 @@
-"""How much worse VB's means should predict than the posterior's, for which EP's stand."""
+"""How much worse VB's means should predict than the posterior's."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from hs_ppl.inference.blocks import Block
 
 
 def excess_errors(block: Block, gaps: list[tuple[np.ndarray, float]]) -> tuple[None, list[float]]:
-    """A runner's task: each rise in squared prediction error, from VB's mean less EP's and EP's own error.
+    """A runner's task: each rise in squared prediction error, from the gap to a guide's mean and its error.
 
     In posterior expectation the rise is gapᵀ C gap, where C is the covariance of a new row of X.
     """
