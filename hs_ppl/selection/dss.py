@@ -111,7 +111,9 @@ def _cross_validate(result: Result, folds: int, execution: Execution) -> np.ndar
         method="ep" if result.settings.method in ("ep", "auto") else "vb",
         hyperparameters=fixed_scales(result),
         tolerance=result.settings.tolerance or 1e-4,
-        **dict[str, Any](scale="gamma", schedule="default", tau=None, expected_signals=None),
+        prior=dict(zip(problem.groups, result.priors, strict=True)),
+        schedule="default" if result.settings.schedule == "default" else "bound",
+        **dict[str, Any](scale="gamma", tau=None, expected_signals=None),
     )
     grids = np.full((len(problem), 1 + len(_GRID)), np.inf)
     errors, unconverged = np.zeros((len(problem), folds, grids.shape[1])), 0
@@ -168,7 +170,8 @@ class _Training(Sequence):
 
     def as_problem(self, execution: Execution) -> Problem:
         whole = self.problem
-        if isinstance(whole, SharedProblem):
+        # Otherwise the responses are not the columns of the working matrix, but scaled.
+        if isinstance(whole, SharedProblem) and whole.scale_responses == whole.standardize:
             rows = whole.working[self._kept(len(whole.working))]
             return SharedProblem(
                 rows, whole.names, whole.classes, whole.groups, intercept=False, standardize=False

@@ -158,9 +158,13 @@ def test_the_responses_unit_does_not_matter(options):
     np.testing.assert_allclose(small.summary()[columns] * 1e5, fit.summary()[columns], rtol=1e-6)
 
 
-def test_a_networks_unit_does_not_matter():
+@pytest.mark.parametrize("rule", ["fdr", "dss"])
+def test_a_networks_unit_does_not_matter(rule):
     data = hs.simulate.network("band", 60, 8, seed=0).data
-    edges, small = (hs.network(data * unit, standardize=False).edges(all_pairs=True) for unit in (1, 1e-5))
+    edges, small = (
+        hs.network(data * unit, rule=rule, standardize=False).edges(all_pairs=True) for unit in (1, 1e-5)
+    )
+    assert edges["selected"].any()
     pd.testing.assert_frame_equal(small, edges, rtol=1e-5)
 
 
