@@ -4,11 +4,16 @@ Public names load on first use, so that importing the package does not import JA
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-_MODULES = {"priors": "priors", "plots": "report.plots", "simulate": "applications.simulate"}
+_MODULES = {
+    "engines": "engines",
+    "priors": "priors",
+    "plots": "report.plots",
+    "simulate": "applications.simulate",
+}
 _HOMES = {
     "fit": "api.fitting",
     "Fit": "api.fitting",
@@ -27,21 +32,66 @@ _HOMES = {
     "PIncModel": "model",
     "shrinkage": "model",
     "MeanFieldGuide": "guide",
-    "Gibbs": "inference.gibbs.kernel",
+    "Gibbs": "engines.gibbs.kernel",
     "ConvergenceWarning": "errors",
     "DataWarning": "errors",
     "InputError": "errors",
     "NumericalError": "errors",
 }
-__all__ = [*_MODULES, *_HOMES]
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "Eqtl",
+    "Fit",
+    "Gibbs",
+    "InputError",
+    "MeanFieldGuide",
+    "Network",
+    "NumericalError",
+    "PIncModel",
+    "PIncRegressor",
+    "PriorComparison",
+    "Validation",
+    "check_prior",
+    "compare_priors",
+    "engines",
+    "eqtl",
+    "fit",
+    "load",
+    "network",
+    "plots",
+    "priors",
+    "read_table",
+    "shrinkage",
+    "simulate",
+    "validate",
+]
 
+if TYPE_CHECKING:  # Editors and type checkers see the names themselves, and no others.
+    from hs_ppl import engines, priors
+    from hs_ppl.api.estimator import PIncRegressor
+    from hs_ppl.api.fitting import Fit, fit
+    from hs_ppl.api.prior_checks import check_prior
+    from hs_ppl.api.prior_comparison import PriorComparison, compare_priors
+    from hs_ppl.api.validation import Validation, validate
+    from hs_ppl.applications import simulate
+    from hs_ppl.applications.eqtl import Eqtl, eqtl
+    from hs_ppl.applications.loading import load
+    from hs_ppl.applications.network import Network, network
+    from hs_ppl.engines.gibbs.kernel import Gibbs
+    from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, NumericalError
+    from hs_ppl.guide import MeanFieldGuide
+    from hs_ppl.io.tables import read_table
+    from hs_ppl.model import PIncModel, shrinkage
+    from hs_ppl.report import plots
+else:
 
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"{__name__}.{_MODULES[name]}")
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return import_module(f"{__name__}.{_MODULES[name]}")
+        if name in _HOMES:
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,7 @@
 """The package's exceptions and warnings, and the wording that their messages share."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib import import_module
@@ -20,6 +22,14 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """An answer did not converge or failed a check of its accuracy."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Give a warning at the user's own line, however deep in the package it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("hs_ppl", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -24,7 +24,8 @@ def test_the_simulation_tables(tmp_path):
 def test_the_comparison_with_mcmc(tmp_path):
     mass = run(paper_mcmc, tmp_path, "--replicates", 1).set_index("method")["mcmc_mass"]
     assert set(mass.index) == {"vb", "gibbs", "nuts", "ep", "AutoNormal"}
-    assert mass["vb"] < mass["gibbs"] == pytest.approx(0.95, abs=0.02)
+    # Gibbs's own intervals hold 95% of its draws by construction, so only the others say anything.
+    assert mass["vb"] < 0.9 < mass["ep"] < 0.99
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="the lasso is R's glmnet")

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 import hs_ppl as hs
 from comparisons import graphs, plain_vb
 from comparisons.speed import clock
+from hs_ppl.fitting import fit_problem, split_options
 from hs_ppl.problem.shared import SharedProblem
-from hs_ppl.result import fit_problem, split_options
 
 
 def network(args: Namespace) -> list[dict[str, Any]]:

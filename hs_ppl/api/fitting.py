@@ -1,17 +1,20 @@
 """`hs_ppl.fit` and what it returns."""
 
-import warnings
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing
-from hs_ppl.inference.posteriors import VBPosterior
+from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
+from hs_ppl.errors import DataWarning, InputError, listing, warn
+from hs_ppl.fitting import fit_options, fit_problem, split_options
+from hs_ppl.posterior import VBPosterior
+from hs_ppl.priors.choice import PriorChoice
 from hs_ppl.problem import Problem
 from hs_ppl.problem.inputs import regressions
-from hs_ppl.result import Result, fit_problem, split_options
+from hs_ppl.result import Result
+from hs_ppl.runtime.execution import Execution
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -28,11 +31,27 @@ class Fit(Result):
         """The same result, with this class's methods."""
         return cls(**vars(result))
 
-    def select(self, rule: str = "threshold", **options: Any) -> pd.DataFrame:
+    @spell_checked
+    def select(
+        self,
+        rule: str = "threshold",
+        *,
+        level: float | None = None,
+        folds: int | None = None,
+        max_predictors: int | None = None,
+        fdr: float | None = None,
+        execution: Execution | None = None,
+    ) -> pd.DataFrame:
         """`summary` with a column ``selected``; see `hs_ppl.selection.select` for the rules and options."""
         from hs_ppl.selection import select
 
-        return select(self, rule, **options)
+        options = {"level": level, "folds": folds, "max_predictors": max_predictors, "fdr": fdr}
+        return select(
+            self,
+            rule,
+            execution=execution,
+            **{name: value for name, value in options.items() if value is not None},
+        )
 
     def to_datatree(self, draws: int = 1000) -> "DataTree":
         """The posterior for ArviZ, in the user's units: a sampler's draws, or so many new ones."""
@@ -48,7 +67,7 @@ class Fit(Result):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit and its data to a netCDF file that `hs_ppl.load` opens."""
-        from hs_ppl.io.saved import save
+        from hs_ppl.storage.saved import save
 
         save(self, path)
 
@@ -92,33 +111,48 @@ class Fit(Result):
         return values[0] if len(values) == 1 else values
 
 
+@spell_checked
 def fit(
     X: Any,
     y: Any,
     groups: Any = None,
     covariates: Any = None,
-    prior: Any = "horseshoe",
+    prior: PriorChoice = "horseshoe",
     scale: str = "gamma",
-    tau: Any = None,
-    method: str = "vb",
+    tau: ByGroup | None = None,
+    method: Method = "vb",
     intercept: bool = True,
     standardize: bool = True,
     seed: int = 0,
     *,
     missing: str = "error",
-    **options: Any,
+    expected_signals: ByGroup | None = None,
+    hyperparameters: pd.DataFrame | None = None,
+    schedule: str = "default",
+    tolerance: float | None = None,
+    max_sweeps: int = 1000,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    keep_draws: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    checkpoint: Folder | None = None,
+    resume: bool = False,
+    memory_limit: float | str | None = None,
 ) -> Fit:
     """Fit sparse linear regressions whose coefficients have grouped shrinkage priors.
 
     Parameters
     ----------
     X, y
-        Arrays or DataFrames with samples in rows, joined by sample id where both have ids. Lists or dicts
-        of them, or a ``y`` with several columns, are many regressions that share their hyperparameters.
+        Arrays or DataFrames of shapes (n, s) and (n,), joined by sample id where both have ids. Lists or
+        dicts of them, or a ``y`` with several columns, are many regressions that share their hyperparameters.
     groups
-        A label for each predictor, in order or by name; a list of such for many regressions.
+        Shape (s,): a label for each predictor, in order or by name; a list of such for many regressions.
     covariates
-        Columns that are not shrunk.
+        Shape (n, k): columns that are not shrunk.
     prior
         A name in `hs_ppl.priors.NAMES`, an object from `hs_ppl.priors`, or a dict of such by group.
         "adaptive" learns its shape, from very sparse to ridge-like.
@@ -129,7 +163,8 @@ def fit(
         A number, or one for each group: fixes τ, on the scale of the standardised predictors.
     method
         "vb", the paper's approximation; "ep", expectation propagation; "auto", EP where its checks pass
-        and Gibbs elsewhere; "gibbs"; or "nuts". All use the same hyperparameters.
+        and Gibbs elsewhere; "gibbs"; "nuts"; or your own `hs_ppl.engines.Engine`. All use the same
+        hyperparameters.
     intercept, standardize
         With both off, the model is exactly that of arXiv:1901.10217. Otherwise the response's unit
         does not matter. Results are in the user's units.
@@ -140,43 +175,55 @@ def fit(
 
     Other Parameters
     ----------------
-    expected_signals : float, or one for each group
+    expected_signals
         Sets τ, or its half-Cauchy scale, from the number of signals expected in a regression.
-    hyperparameters : DataFrame
+    hyperparameters
         Another fit's `Fit.hyperparameters`, to use as they are.
-    schedule : {"default", "bound", "paper"}
+    schedule
         How τ is learnt: from EP's estimate of the evidence; at the optimum of VB's bound, which is too
         large; or by VB with the paper's start, M-step and stopping rule.
-    tolerance : float
+    tolerance
         VB stops when a regression's bound has less than this left to gain. The default is 1e-9 for one
         regression and rises to 1e-5 for a hundred.
-    max_sweeps : int
+    max_sweeps
         The most sweeps at one set of hyperparameters, 1000 by default.
-    chains, warmup, draws : int
+    chains, warmup, draws
         The samplers' chains, 4 by default, and iterations of each.
-    keep_draws : int
+    keep_draws
         Store only this many draws of each chain. Means, sds and diagnostics still use all.
-    progress : bool
+    progress
         Show progress bars on long work. By default they are shown on a terminal.
-    client : dask.distributed.Client or str
+    client
         Run on the workers of this client, or of the scheduler at this address.
-    workers : int
+    workers
         Run on so many Dask processes, started on this machine for this call.
-    checkpoint : path
+    checkpoint
         A folder for the finished work of a long run, written about every 30 seconds and at Ctrl-C.
-    resume : bool
+    resume
         Continue from ``checkpoint``, if it holds one, to the result of an unbroken run.
-    memory_limit : str or number of bytes
+    memory_limit
         Refuse a job whose estimated peak is above this, such as "8GB". By default, what is available.
+
+    Returns
+    -------
+    Fit
+        The posteriors and the hyperparameters, read in the user's units.
 
     Raises
     ------
     InputError
         If the data or the settings cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np, hs_ppl as hs
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(40, 6))
+    >>> y = 2 * X[:, 0] + rng.normal(size=40)
+    >>> hs.fit(X, y).summary().query("lower > 0")["predictor"].tolist()
+    ['x0']
     """
-    settings, execution = split_options(
-        prior=prior, scale=scale, tau=tau, method=method, seed=seed, **options
-    )
+    settings, execution = split_options(**fit_options(locals()))
     problem = build_problem(X, y, groups, covariates, intercept, standardize, missing)
     result = Fit.of(fit_problem(problem, settings, execution))
     result.warn()
@@ -194,10 +241,9 @@ def build_problem(
         )
     source = regressions(X, y, groups, covariates, missing)
     if binary := [data.name for data in source if len(data.y) > 5 and len(np.unique(data.y)) == 2]:
-        warnings.warn(
+        warn(
             f"Only two values occur in {listing(binary)}, and this fit assumes Gaussian noise. "
             "For a logistic regression, call hs.shrinkage in your own NumPyro model.",
             DataWarning,
-            stacklevel=3,
         )
     return Problem(source, intercept=intercept, standardize=standardize)

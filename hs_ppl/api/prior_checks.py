@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpyro.diagnostics import effective_sample_size
 
+from hs_ppl import engines
 from hs_ppl.api.fitting import Fit, fit
 from hs_ppl.diagnostics.exact import ExactPosterior, exact_posterior
 from hs_ppl.diagnostics.plain_vb import plain_vb
-from hs_ppl.errors import ConvergenceWarning, InputError, require_choice
-from hs_ppl.inference.posteriors import SampledPosterior, VBPosterior
+from hs_ppl.errors import ConvergenceWarning, InputError
+from hs_ppl.posterior import SampledPosterior, VBPosterior
 from hs_ppl.priors import Prior, resolve, tau_from_signals
 
 _ENGINES = ("vb", "ep", "gibbs", "nuts")
@@ -24,7 +25,7 @@ Check = tuple[str, float, float]
 
 
 def check_prior(
-    prior: str | Prior, *, methods: str | Sequence[str] = _ENGINES, seed: int = 0
+    prior: str | Prior, *, methods: str | Sequence[str | engines.Engine] = _ENGINES, seed: int = 0
 ) -> pd.DataFrame:
     """Fit a small problem under one prior with every engine, and compare with independent answers.
 
@@ -46,11 +47,9 @@ def check_prior(
     pandas.DataFrame
         A row for each check: method, check, error, tolerance, passed.
     """
-    methods = [methods] if isinstance(methods, str) else list(methods)
-    if not methods:
+    names = [engines.name_of(each) for each in ([methods] if isinstance(methods, str) else methods)]
+    if not names:
         raise InputError("methods is empty; name at least one engine to check.")
-    for method in methods:
-        require_choice("method", method, _ENGINES)
     (prior,) = resolve(prior, ["all"])
     rng = np.random.default_rng(0)
     X = rng.standard_normal((_SAMPLES, 2)) @ [[1.0, 0.4], [0.0, 0.9]]
@@ -58,14 +57,16 @@ def check_prior(
     tau = tau_from_signals(1, predictors=2, samples=_SAMPLES, prior=prior)
 
     rows = []
-    for method in methods:
+    for method in names:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # The table has a row for it.
             result = fit(
                 X, y, prior=prior, tau=tau, method=method, intercept=False, standardize=False, seed=seed
             )
-        exact = exact_posterior(X, y, _CODES, result.priors, result.scales)
-        checks = {"vb": _variational, "ep": _close}.get(method, _sampled)(result, exact)
+        engine, exact = result.engine, exact_posterior(X, y, _CODES, result.priors, result.scales)
+        checks = (_sampled if engine.samples else _variational if engine.variational else _close)(
+            result, exact
+        )
         rows += [(method, *check) for check in [("not converged", float(not result.converged), 0.0), *checks]]
     table = pd.DataFrame(rows, columns=["method", "check", "error", "tolerance"])
     return table.assign(passed=table["error"] <= table["tolerance"])

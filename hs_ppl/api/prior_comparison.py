@@ -1,6 +1,5 @@
 """`hs_ppl.compare_priors` and what it returns."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -10,11 +9,13 @@ from typing import Any, Self
 import pandas as pd
 
 from hs_ppl.api.fitting import Fit, build_problem
+from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
 from hs_ppl.diagnostics.held_out import HeldOut, assign_folds, score, training_problem
-from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing
+from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, warn
+from hs_ppl.fitting import fit_options, fit_problem, split_options
 from hs_ppl.priors import Prior, resolve
 from hs_ppl.progress import progress_bar
-from hs_ppl.result import Result, fit_problem, split_options
+from hs_ppl.result import Result
 
 
 class PriorComparison(HeldOut):
@@ -39,7 +40,7 @@ class PriorComparison(HeldOut):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fits, tables and data to a netCDF file that `hs_ppl.load` opens."""
-        from hs_ppl.io.saved import save
+        from hs_ppl.storage.saved import save
 
         save(self.fits[self.summary()["prior"].iloc[0]], path, {"kind": "prior comparison", **vars(self)})
 
@@ -52,6 +53,7 @@ class PriorComparison(HeldOut):
         return f"{self.verdict}\n{self.summary().to_string(index=False, float_format='{:.1f}'.format)}"
 
 
+@spell_checked
 def compare_priors(
     X: Any,
     y: Any,
@@ -60,11 +62,28 @@ def compare_priors(
     *,
     priors: Sequence[Any] | Mapping[str, Any] = ("horseshoe", "laplace", "ridge"),
     folds: int = 5,
-    method: str = "auto",
+    method: Method = "auto",
     intercept: bool = True,
     standardize: bool = True,
     missing: str = "error",
-    **options: Any,
+    scale: str = "gamma",
+    tau: ByGroup | None = None,
+    seed: int = 0,
+    expected_signals: ByGroup | None = None,
+    hyperparameters: pd.DataFrame | None = None,
+    schedule: str = "default",
+    tolerance: float | None = None,
+    max_sweeps: int = 1000,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    keep_draws: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    checkpoint: Folder | None = None,
+    resume: bool = False,
+    memory_limit: float | str | None = None,
 ) -> PriorComparison:
     """Fit several priors, and compare their predictions of held-out samples and their conclusions.
 
@@ -81,19 +100,37 @@ def compare_priors(
         The number of folds. Each prior is fitted once more than that.
     method
         As in `hs_ppl.fit`. The default is not "vb", whose narrow intervals overstate conclusions.
-    **options
+    scale, tau, seed, ...
         The other keywords of `hs_ppl.fit`; ``seed`` also decides the folds.
+
+    Returns
+    -------
+    PriorComparison
+        Each prior's fit, and its predictions of the held-out samples.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np, hs_ppl as hs
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(40, 6))
+    >>> y = 2 * X[:, 0] + rng.normal(size=40)
+    >>> found = hs.compare_priors(X, y, priors=["ridge", "horseshoe"], method="ep")
+    >>> found.summary()["prior"].tolist()
+    ['horseshoe', 'ridge']
     """
-    if "prior" in options:
-        raise InputError("Give the priors to compare as priors=[...], not prior.")
-    settings, execution = split_options(method=method, **options)
+    settings, execution = split_options(**fit_options(locals()))
     problem = build_problem(X, y, groups, covariates, intercept, standardize, missing)
     named = _named(priors, problem.groups)
     sizes = [len(problem.data(index).y) for index in range(len(problem))]
     if not (isinstance(folds, Integral) and 2 <= folds <= min(sizes)):
         raise InputError(f"folds must be a whole number from 2 to the {min(sizes)} samples; got {folds!r}.")
     for note in problem.notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn(note, DataWarning)
     assigned = assign_folds(sizes, folds, settings.seed)
     fits, scores, failures = {}, [], []
     with (
@@ -104,7 +141,7 @@ def compare_priors(
             part = problem if fold is None else training_problem(problem, assigned, fold)
             if fold is not None and part.skipped:
                 lost = f"With fold {fold + 1} held out, {listing(part.skipped)} cannot be fitted"
-                warnings.warn(f"{lost}; no prior is scored on it there.", DataWarning, stacklevel=2)
+                warn(f"{lost}; no prior is scored on it there.", DataWarning)
             for name, prior in named.items():
                 fit = fit_problem(part, replace(settings, prior=prior), execution)
                 where = "all the data" if fold is None else f"fold {fold + 1}"
@@ -116,10 +153,10 @@ def compare_priors(
                 bar.update()
     if failures:
         more = f" ({len(failures) - 1} more are in .failures.)" * (len(failures) > 1)
-        warnings.warn(failures[0] + more, ConvergenceWarning, stacklevel=2)
+        warn(failures[0] + more, ConvergenceWarning)
     for name, fit in fits.items():
         for doubt in fit.doubts:
-            warnings.warn(f"Prior '{name}': {doubt}", ConvergenceWarning, stacklevel=2)
+            warn(f"Prior '{name}': {doubt}", ConvergenceWarning)
     table = pd.concat(scores, ignore_index=True)
     return PriorComparison(fits, table[["prior", *table.columns[:-1]]], failures)
 

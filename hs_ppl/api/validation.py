@@ -1,6 +1,5 @@
 """`hs_ppl.validate` and what it returns."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from numbers import Integral, Real
@@ -8,24 +7,30 @@ from os import PathLike
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from hs_ppl import engines
 from hs_ppl.api.fitting import Fit, build_problem
-from hs_ppl.diagnostics.evidence import Evidence
+from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
+from hs_ppl.diagnostics.measurements import Measurements
 from hs_ppl.diagnostics.timing import Stopwatch
 from hs_ppl.diagnostics.verdict import Verdict, judge
-from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice
-from hs_ppl.inference.execution import Execution
-from hs_ppl.inference.limits import census
-from hs_ppl.inference.settings import METHODS, SAMPLERS, Settings
+from hs_ppl.engines import EP, GIBBS, NUTS, VB
+from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, warn
+from hs_ppl.fitting import fit_options, fit_problem, split_options
+from hs_ppl.priors.choice import PriorChoice
 from hs_ppl.problem import Problem
-from hs_ppl.result import Result, fit_problem, split_options
+from hs_ppl.result import Result
 from hs_ppl.result.hyperparameters import given_priors, given_scales
+from hs_ppl.runtime.execution import Execution
+from hs_ppl.scales.limits import census
+from hs_ppl.settings import Settings
 
 _SAMPLING = ("chains", "warmup", "draws", "keep_draws")
 _MODEL = ("prior", "scale", "tau", "expected_signals", "hyperparameters", "method", "schedule")
 
 
-class Validation(Evidence):
+class Validation(Measurements):
     """Methods side by side on one posterior: see `verdict`, `summary`, `report` and `save`.
 
     Attributes
@@ -66,7 +71,7 @@ class Validation(Evidence):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fits, tables and data to a netCDF file that `hs_ppl.load` opens."""
-        from hs_ppl.io.saved import save
+        from hs_ppl.storage.saved import save
 
         extras = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "fit"}
         save(self.fit, path, {"kind": "validation", **extras})
@@ -80,16 +85,39 @@ class Validation(Evidence):
         return "\n\n".join(filter(None, [str(self.verdict), self.scope]))
 
 
+@spell_checked
 def validate(
     X: Any,
     y: Any = None,
     groups: Any = None,
     covariates: Any = None,
     *,
-    methods: Sequence[str] | None = None,
+    methods: Sequence[Method] | None = None,
     responses: int | Sequence[str] = 6,
     nuts_seconds: float = 300,
-    **options: Any,
+    prior: PriorChoice | None = None,
+    scale: str | None = None,
+    tau: ByGroup | None = None,
+    method: Method | None = None,
+    intercept: bool | None = None,
+    standardize: bool | None = None,
+    seed: int | None = None,
+    missing: str | None = None,
+    expected_signals: ByGroup | None = None,
+    hyperparameters: pd.DataFrame | None = None,
+    schedule: str | None = None,
+    tolerance: float | None = None,
+    max_sweeps: int | None = None,
+    chains: int | None = None,
+    warmup: int | None = None,
+    draws: int | None = None,
+    keep_draws: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    checkpoint: Folder | None = None,
+    resume: bool | None = None,
+    memory_limit: float | str | None = None,
 ) -> Validation:
     """Run fast methods and MCMC on one posterior, and measure how far the fast ones can be trusted.
 
@@ -98,17 +126,39 @@ def validate(
     X, y, groups, covariates
         As in `hs_ppl.fit`. Or ``X`` alone: a fit, network or eQTL result, whose own answer is then checked.
     methods
-        Any of "vb", "ep", "auto", "gibbs" and "nuts". Gibbs, the reference, always runs. The default is
-        all but "auto"; under ``scale="half-cauchy"`` it is the two samplers.
+        Any of "vb", "ep", "auto", "gibbs", "nuts" and your own engines. Gibbs, the reference, always
+        runs. The default is all but "auto"; under ``scale="half-cauchy"`` it is the two samplers.
     responses
         Of many regressions, the names of those to check, or how many to take, spread evenly from the
         strongest signal to the weakest. The hyperparameters come from all.
     nuts_seconds
         NUTS is skipped, with a warning before any sampling, if a short pilot says it would take longer.
-    **options
-        The other keywords of `hs_ppl.fit`. ``method`` fits all the regressions, and is "vb" by
-        default. Without ``draws``, the reference lengthens itself until it converges, up to a limit.
+    prior, scale, method, ...
+        The other keywords of `hs_ppl.fit`; ``None`` stands for its default, or for the fit's own value.
+        ``method`` fits all the regressions. Without ``draws``, the reference lengthens itself until it
+        converges, up to a limit.
+
+    Returns
+    -------
+    Validation
+        Each method's fit, its errors against the reference, and the verdict.
+
+    Raises
+    ------
+    InputError
+        If the data or the settings cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np, hs_ppl as hs
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(40, 6))
+    >>> y = 2 * X[:, 0] + rng.normal(size=40)
+    >>> hs.validate(X, y, methods=["ep"], method="ep").verdict.passed
+    ['ep']
     """
+    options = fit_options(locals()) | {"intercept": intercept, "standardize": standardize, "missing": missing}
+    options = {name: value for name, value in options.items() if value is not None}
     if not (isinstance(nuts_seconds, Real) and nuts_seconds >= 0):
         raise InputError(f"nuts_seconds must be a number of seconds, or inf; got {nuts_seconds!r}.")
     given = X if isinstance(X, Result) else getattr(X, "fit", None)
@@ -123,22 +173,22 @@ def validate(
         preparation = [
             options.pop(*pair) for pair in (("intercept", True), ("standardize", True), ("missing", "error"))
         ]
-        default = "gibbs" if options.get("scale") == "half-cauchy" else "vb"
+        default = GIBBS if scale == "half-cauchy" else VB
         settings, execution = split_options(**{"method": default, **options})
         problem = build_problem(X, y, groups, covariates, *preparation)
         for note in problem.notes:
-            warnings.warn(note, DataWarning, stacklevel=2)
+            warn(note, DataWarning)
     if settings.chains < 2:
         raise InputError("validate needs at least 2 chains, to compare them by R-hat.")
     chosen, wanted = _methods(methods, settings), _responses(responses, problem)
     with execution.connect() as execution:
         check = _run(problem, base, settings, execution, chosen, wanted, nuts_seconds)
     if not check.converged:
-        warnings.warn(f"No verdict. {check.objection}", ConvergenceWarning, stacklevel=2)
+        warn(f"No verdict. {check.objection}", ConvergenceWarning)
     if not check.fit.settled:
-        warnings.warn(check.fit.failures[0], ConvergenceWarning, stacklevel=2)
+        warn(check.fit.failures[0], ConvergenceWarning)
     for doubt in check.fit.model_doubts:
-        warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
+        warn(doubt, ConvergenceWarning)
     return check
 
 
@@ -154,19 +204,17 @@ def _inherit(base: Result, data: dict[str, Any], options: dict[str, Any]) -> tup
     return split_options(**(inherited | options))
 
 
-def _methods(methods: Sequence[str] | None, settings: Settings) -> list[str]:
-    """The methods in the order of `METHODS`: NUTS is last, so skipping it disturbs no checkpoint."""
+def _methods(methods: Sequence[Method] | None, settings: Settings) -> list[str]:
+    """The methods in the order of `engines.names`: NUTS is last, so skipping it disturbs no checkpoint."""
     half_cauchy = settings.scale == "half-cauchy"
     if methods is None:
-        methods = SAMPLERS if half_cauchy else ("vb", "ep", settings.method, *SAMPLERS)
-    methods = [methods] if isinstance(methods, str) else list(methods)
-    for method in methods:
-        require_choice("method", method, METHODS)
-    if half_cauchy and (fast := [method for method in methods if method not in SAMPLERS]):
+        methods = (GIBBS, NUTS) if half_cauchy else (VB, EP, settings.method, GIBBS, NUTS)
+    names = [engines.name_of(each) for each in ([methods] if isinstance(methods, str) else methods)]
+    if half_cauchy and (fast := [name for name in names if not engines.get(name).samples]):
         raise InputError(
             f"scale='half-cauchy' is for the samplers only; leave {listing(fast)} out of methods."
         )
-    return [method for method in METHODS if method in (*methods, "gibbs")]
+    return [name for name in engines.names() if name in (*names, GIBBS.name)]
 
 
 def _responses(responses: int | Sequence[str], problem: Problem) -> int | list[int]:
@@ -213,7 +261,7 @@ def _run(
 
     clock, fresh = Stopwatch(), base is None
     if base is None and settings.scale != "half-cauchy":
-        source = "vb" if settings.method in SAMPLERS else settings.method
+        source = VB.name if engines.get(settings.method).samples else settings.method
         with clock.running():
             base = fit_problem(problem, replace(settings, method=source), execution)
     priors = base.priors if base else given_priors(settings, problem.groups)
@@ -222,14 +270,14 @@ def _run(
     indices, scope = _subset(problem, base, wanted)
     shared = replace(settings, prior=dict(zip(problem.groups, priors, strict=True)))
     trial = Trial(problem.subset(indices) if scope else problem, scales, shared, execution)
-    if "nuts" in methods:
+    if NUTS.name in methods:
         trial.plan_nuts(nuts_seconds)
     own = base.settings.method if base else None
     for method in methods:
-        if method == own and method not in SAMPLERS and base is not None:
+        if method == own and base is not None and not base.engine.samples:
             trial.adopt(base, indices, clock if fresh else None)
         else:
             trial.run(method)
     fits = {method: Fit.of(fit) for method, fit in trial.fits.items()}
-    fit = Fit.of(base or replace(fits["gibbs"], settings=settings))
+    fit = Fit.of(base or replace(fits[GIBBS.name], settings=settings))
     return Validation(fit, fits, **trial.measure(), timing=trial.timing(), skipped=trial.skipped, scope=scope)

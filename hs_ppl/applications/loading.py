@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import Any
 
 from hs_ppl.errors import InputError
-from hs_ppl.io import saved
 from hs_ppl.io.decoding import FilePath
+from hs_ppl.storage import saved
 
 KINDS = {
     "network": ("hs_ppl.applications.network", "Network"),

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hs_ppl.errors import DataWarning
+from hs_ppl.errors import DataWarning, warn
 
 
 @contextmanager
@@ -18,4 +18,4 @@ def noted() -> Iterator[list[str]]:
     finally:
         for message, category in dict.fromkeys((str(each.message), each.category) for each in caught):
             notes += [message] * (category is DataWarning)
-            warnings.warn(message, category, stacklevel=4)
+            warn(message, category)

@@ -6,11 +6,10 @@ abort the process, or wait for a thread that never started, so a cap that is too
 
 import ctypes
 import os
-import warnings
 from contextlib import suppress
 
-from hs_ppl.errors import DataWarning, InputError
-from hs_ppl.inference.caps import memory_caps
+from hs_ppl.errors import DataWarning, InputError, warn
+from hs_ppl.runtime.caps import memory_caps
 
 _NEEDED = {"-v": 1.3e9, "-d": 0.85e9}
 _FOR_EACH_CORE = 1.5e8
@@ -31,7 +30,7 @@ def fit_under_cap() -> None:
             first = os.getpid() % len(cores)  # Capped jobs on one machine then use different cores.
             os.sched_setaffinity(0, (cores + cores)[first : first + count])
             message = f"{_in_words(flag, cap)}, so it uses {count} of {len(cores)} cores."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message, DataWarning)
         with suppress(OSError, AttributeError):  # glibc reserves 64 MB for each thread's own heap.
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 

@@ -1,11 +1,10 @@
 """Flags that are given more than once, of which click would keep the last without a word."""
 
-import warnings
 from collections import Counter
 
 import click
 
-from hs_ppl.errors import DataWarning, InputError
+from hs_ppl.errors import DataWarning, InputError, warn
 
 
 def check_repeats(command: click.Command, parent: click.Context, arguments: list[str]) -> None:
@@ -20,7 +19,7 @@ def check_repeats(command: click.Command, parent: click.Context, arguments: list
             raise InputError(f"{flag} is given {count} times, and takes one file. Join the files into one.")
         if option.secondary_opts or not option.is_flag:
             message = f"{flag} is given {count} times, and only the last counts."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message, DataWarning)
 
 
 def spread(flag: str, arguments: list[str]) -> list[str]:

@@ -4,15 +4,14 @@ import os
 import signal
 import sys
 import threading
-import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any
 
 from hs_ppl.cli.terminal import say
-from hs_ppl.inference.caps import require_iterations
-from hs_ppl.io.temporary import ENDING_SIGNALS
+from hs_ppl.io.temporary import ENDING_SIGNALS, remove_all
+from hs_ppl.runtime.caps import require_iterations
 
 
 class _Ended(KeyboardInterrupt):
@@ -44,7 +43,7 @@ def resumable(command: Callable) -> Callable:
     @wraps(command)
     def run(resume: bool | None, scheduler: str | None, **options: Any) -> None:
         require_iterations(options["chains"], options["warmup"], options["draws"])
-        from hs_ppl.inference.journal import Journal
+        from hs_ppl.runtime.journal import Journal
 
         journal = Journal(options["out"] / "checkpoint", bool(resume))
         if resume and not journal.folder.exists():
@@ -63,7 +62,7 @@ def resumable(command: Callable) -> Callable:
             say(f"\nStopped. {advice}", err=True)
             sys.stdout.flush()
             # An ordinary exit would wait for compiled code that is still running. Temporary files still go.
-            weakref.finalize._exitfunc()  # type: ignore[attr-defined]
+            remove_all()
             os._exit(128 + (stop.args[0] if isinstance(stop, _Ended) else signal.SIGINT))
         journal.folder.remove()
 

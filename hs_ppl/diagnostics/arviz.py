@@ -9,7 +9,7 @@ from arviz_stats.base import array_stats
 
 from hs_ppl import __version__
 from hs_ppl.errors import InputError
-from hs_ppl.inference.posteriors import SampledPosterior
+from hs_ppl.posterior import SampledPosterior
 from hs_ppl.problem.projection import Projection
 from hs_ppl.result import Result
 
@@ -80,7 +80,7 @@ def to_datatree(result: Result, draws: int = 1000) -> "DataTree":
     for name in ("sigma", "tau"):
         posterior[name] = np.stack([part[name] for part in parts], axis=2) if many else parts[0][name]
     groups = {"posterior": {name: values for name, values in posterior.items() if values.size}}
-    if result.settings.method == "nuts":
+    if result.engine.diverges:
         groups["sample_stats"] = {"diverging": np.any([each.diverging for each in runs], axis=0)}
     if not many:
         groups["observed_data"] = {"y": problem.data(0).y}

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from hs_ppl.diagnostics import arviz
-from hs_ppl.inference.posteriors import SampledPosterior
+from hs_ppl.engines import GIBBS
+from hs_ppl.posterior import SampledPosterior
 
 MOST_R_HAT, FEWEST_ESS, MOST_DIVERGING = 1.05, 100, 0.01
 
@@ -54,7 +55,7 @@ class Chains:
         it, and is allowed a few divergences.
         """
         each = self.posterior
-        if each.method == "gibbs" and not each.converged:
+        if each.method == GIBBS.name and not each.converged:
             return each.reason.removesuffix(" Ask for more draws.")
         if (share := each.diverging.mean()) > MOST_DIVERGING:
             return f"{share:.1%} of the trajectories diverged (the limit is {MOST_DIVERGING:.0%})."

@@ -7,7 +7,7 @@ from scipy import special
 from hs_ppl.diagnostics import arviz
 from hs_ppl.diagnostics.chains import Chains
 from hs_ppl.diagnostics.marginals import EFFECTS, LEVEL, STRONG_KAPPA, WEAK_KAPPA, cdf
-from hs_ppl.inference.posteriors import Posterior, SampledPosterior
+from hs_ppl.posterior import Posterior, SampledPosterior
 from hs_ppl.problem.regression import Regression
 
 _ENDS = ((1 - LEVEL) / 2, (1 + LEVEL) / 2)

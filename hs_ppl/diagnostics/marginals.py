@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hs_ppl.inference.posteriors import Approximation, Posterior, SampledPosterior
+from hs_ppl.posterior import Approximation, Posterior, SampledPosterior
 
 LEVEL = 0.95
 EFFECTS = ("null", "weak", "strong")

@@ -2,7 +2,12 @@
 
 from collections.abc import Iterable
 
-LABELS = {"vb": "VB", "ep": "EP", "auto": "auto", "gibbs": "Gibbs", "nuts": "NUTS"}
+from hs_ppl import engines
+
+
+def method_label(method: str) -> str:
+    """A method's name in prose."""
+    return engines.get(method).label
 
 
 def joined(words: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """Running several methods on one posterior, and measuring them against Gibbs."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,19 +8,22 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from hs_ppl import engines
 from hs_ppl.diagnostics.chains import Chains
 from hs_ppl.diagnostics.comparison import Reference
-from hs_ppl.diagnostics.prose import LABELS
+from hs_ppl.diagnostics.prose import method_label
 from hs_ppl.diagnostics.timing import Stopwatch
-from hs_ppl.errors import NumericalError
-from hs_ppl.inference.execution import Execution
-from hs_ppl.inference.posteriors import SampledPosterior
-from hs_ppl.inference.settings import SAMPLERS, Settings
+from hs_ppl.engines import GIBBS, NUTS
+from hs_ppl.errors import NumericalError, warn
+from hs_ppl.fitting import fit_problem
+from hs_ppl.posterior import SampledPosterior
 from hs_ppl.priors import resolve
 from hs_ppl.priors.scales import Scales
 from hs_ppl.problem import Problem
 from hs_ppl.progress import progress_bar
-from hs_ppl.result import Result, fit_problem
+from hs_ppl.result import Result
+from hs_ppl.runtime.execution import Execution
+from hs_ppl.settings import Settings
 
 REFERENCE_DRAWS = (4_000, 16_000, 64_000)
 """Unless the user sets a length, a regression's reference is run at each of these until it converges."""
@@ -54,7 +56,7 @@ class Trial:
 
     def plan_nuts(self, allowed: float) -> None:
         """Time a pilot of NUTS on the largest regression, and skip NUTS with a warning if it is slow."""
-        from hs_ppl.inference import nuts  # imports NumPyro
+        from hs_ppl.engines.nuts import sampler as nuts  # imports NumPyro
 
         problem, settings, pilot = self._problem, self._settings, Stopwatch()
         largest = int(np.argmax([each.rows * each.size for each in problem.regressions]))
@@ -64,10 +66,10 @@ class Trial:
             seconds = len(problem) * nuts.estimate_seconds(
                 *model, chains=settings.chains, **self._nuts_lengths
             )
-        self.clocks["nuts"].compile_seconds = pilot.compile_seconds
+        self.clocks[NUTS.name].compile_seconds = pilot.compile_seconds
         if seconds > allowed:
             self._skip(
-                "nuts",
+                NUTS.name,
                 f"NUTS was not run: it would take about {_duration(seconds)}, and {_duration(allowed)} are "
                 "allowed. Gibbs is the reference, with no cross-check. To run NUTS, raise nuts_seconds "
                 "(--nuts-seconds) or lower draws and warmup; to silence this, leave 'nuts' out of methods.",
@@ -75,16 +77,17 @@ class Trial:
 
     def run(self, method: str) -> None:
         """Run a method, unless it was skipped. Only the reference's breaking down is an error."""
-        if method == "gibbs":
+        engine = engines.get(method)
+        if engine is GIBBS:
             self._run_reference()
         elif method not in self.skipped:
-            schedule = self._settings.schedule if method == "vb" else "default"
-            lengths = self._nuts_lengths if method == "nuts" else {}
+            schedule = self._settings.schedule if engine.variational else "default"
+            lengths = self._nuts_lengths if engine is NUTS else {}
             try:
                 self.fits[method] = self._fit(self._problem, method=method, schedule=schedule, **lengths)
             except NumericalError as error:
-                self._skip(method, f"{LABELS[method]} broke down. {error}")
-            if method == "nuts" and method in self.fits:
+                self._skip(method, f"{method_label(method)} broke down. {error}")
+            if engine.samples and method in self.fits:
                 self._chains[method] = self._diagnose(self.fits[method])
 
     def adopt(self, fit: Result, indices: Sequence[int], clock: Stopwatch | None) -> None:
@@ -105,7 +108,7 @@ class Trial:
         settings, problem = self._settings, self._problem
         values = settings.chains * sum(each.size for each in problem.regressions)
         options = {
-            "method": "gibbs",
+            "method": GIBBS.name,
             "seed": settings.seed + 1,  # Or it would share its random numbers with the Gibbs runs of "auto".
             "keep_draws": settings.keep_draws
             or int(np.clip(_KEPT_VALUES // values, _FEWEST_KEPT, _MOST_KEPT)),
@@ -123,8 +126,8 @@ class Trial:
                 for index, each in zip(lagging, self._diagnose(again), strict=True):
                     chains[index] = each
                 fit = replace(fit, settings=again.settings, seconds=fit.seconds + again.seconds)
-        self.fits["gibbs"] = replace(fit, posteriors=[each.posterior for each in chains])
-        self._chains["gibbs"] = chains
+        self.fits[GIBBS.name] = replace(fit, posteriors=[each.posterior for each in chains])
+        self._chains[GIBBS.name] = chains
 
     def _warmup(self, draws: int) -> int | None:
         """A tenth of the default lengths; with a length of the user's, the sampler's own default."""
@@ -140,23 +143,23 @@ class Trial:
 
     def _skip(self, method: str, reason: str) -> None:
         self.skipped[method] = reason
-        warnings.warn(reason, stacklevel=5)
+        warn(reason)
 
     def measure(self) -> dict[str, pd.DataFrame]:
         """The tables ``comparison``, ``fitted_values`` and ``convergence`` of `hs_ppl.Validation`."""
-        problem, others = self._problem, [method for method in self.fits if method != "gibbs"]
+        problem, others = self._problem, [method for method in self.fits if method != GIBBS.name]
         tests = sum(regression.size for regression in problem.regressions)
         found: dict[str, dict] = {"comparison": {}, "fitted_values": {}}
         convergence = []
         with progress_bar("Comparing", len(problem), self._execution.progress, " regressions") as bar:
             for index, regression in enumerate(problem.regressions):
-                reference = Reference(regression, problem.design(index)[0], self._chains["gibbs"][index])
+                reference = Reference(regression, problem.design(index)[0], self._chains[GIBBS.name][index])
                 for method in others:
                     posterior = self.fits[method].posteriors[index]
                     found["comparison"][method, index] = reference.coefficients(posterior)
                     found["fitted_values"][method, index] = reference.fitted_values(posterior)
                 for method, chains in self._chains.items():
-                    apart = 0 if method == "gibbs" else reference.disagreements(chains[index], tests)
+                    apart = 0 if method == GIBBS.name else reference.disagreements(chains[index], tests)
                     row = {"method": method, "response": regression.name, **chains[index].row()}
                     convergence.append(row | {"disagreements": apart})
                 bar.update()
@@ -169,7 +172,7 @@ class Trial:
         rows = []
         for method, fit in self.fits.items():
             sampled = cast(list[SampledPosterior], fit.posteriors)
-            ess = sum(each.ess.min() for each in sampled) if method in SAMPLERS else np.nan
+            ess = sum(each.ess.min() for each in sampled) if fit.engine.samples else np.nan
             timed = self._timed.get(method, len(fit.problem))
             rows.append({"method": method, "regressions": timed, **vars(self.clocks[method]), "ess": ess})
         table = pd.DataFrame(rows)

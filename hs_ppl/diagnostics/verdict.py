@@ -6,10 +6,11 @@ from textwrap import fill
 import numpy as np
 import pandas as pd
 
-from hs_ppl.diagnostics.evidence import Evidence
 from hs_ppl.diagnostics.grading import MEAN_LIMITS, WIDTH_LIMITS, grade_means
 from hs_ppl.diagnostics.marginals import EFFECTS
-from hs_ppl.diagnostics.prose import LABELS, count, joined
+from hs_ppl.diagnostics.measurements import Measurements
+from hs_ppl.diagnostics.prose import count, joined, method_label
+from hs_ppl.engines import AUTO, GIBBS, NUTS
 from hs_ppl.errors import listing
 
 
@@ -54,7 +55,7 @@ class Verdict:
         return "\n".join(lines)
 
 
-def judge(check: Evidence) -> Verdict:
+def judge(check: Measurements) -> Verdict:
     """Say what can be trusted, what cannot, and what to do next."""
     if not check.converged:
         advice = [
@@ -73,15 +74,17 @@ def judge(check: Evidence) -> Verdict:
         passed += [method] * (not doubted)
         headlines.append(_headline(method, grades, flawless=not doubted))
     if not headlines:
-        crossed = check.convergence.query("method == 'nuts'")["converged"]
+        crossed = check.convergence.loc[check.convergence["method"] != GIBBS.name]["converged"]
         headlines = ["Gibbs and NUTS agree." if len(crossed) and crossed.all() else "Gibbs converged."]
         verdict.trusted.append("The Gibbs posterior. No approximation was compared with it.")
     verdict.headline, verdict.passed, verdict.advice = " ".join(headlines), passed, _advice(check, passed)
     return verdict
 
 
-def _reference(check: Evidence) -> str:
-    gibbs, nuts = (check.convergence[check.convergence["method"] == method] for method in ("gibbs", "nuts"))
+def _reference(check: Measurements) -> str:
+    gibbs, nuts = (
+        check.convergence[check.convergence["method"] == method] for method in (GIBBS.name, NUTS.name)
+    )
     text = (
         f"The Gibbs reference converged (R-hat at most {gibbs['r_hat'].max():.3f}, "
         f"effective sample size at least {gibbs['ess_bulk'].min():,.0f})"
@@ -116,14 +119,14 @@ def _headline(method: str, grades: pd.DataFrame, flawless: bool) -> str:
 
 
 def _subject(method: str) -> str:
-    return LABELS[method][0].upper() + LABELS[method][1:]
+    return method_label(method)[0].upper() + method_label(method)[1:]
 
 
 def _for(effects: pd.Index, grades: pd.DataFrame) -> str:
     return "" if len(effects) == len(grades) else f" for {joined(effects)} effects"
 
 
-def _findings(check: Evidence, method: str, grades: pd.DataFrame) -> tuple[list[str], list[str]]:
+def _findings(check: Measurements, method: str, grades: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The lines for and against one method."""
     rows = check.comparison[check.comparison["method"] == method]
     label, many = _subject(method), rows["response"].nunique() > 1
@@ -150,7 +153,8 @@ def _findings(check: Evidence, method: str, grades: pd.DataFrame) -> tuple[list[
         if len(wrong := rows[rows[column]]):
             names = listing(_names(wrong, many), 3)
             doubted.append(
-                f"By 95% intervals, {LABELS[method]} {claim.format(count(len(wrong), 'effect'))}: {names}."
+                f"By 95% intervals, {method_label(method)} "
+                f"{claim.format(count(len(wrong), 'effect'))}: {names}."
             )
     doubted += [f"{label} failed its own checks. {failure}" for failure in check.fits[method].failures]
     if not doubted:
@@ -182,14 +186,14 @@ def _names(rows: pd.DataFrame, many: bool) -> list[str]:
     return list(rows["response"] + " ~ " + rows["predictor"] if many else rows["predictor"])
 
 
-def _advice(check: Evidence, passed: list[str]) -> list[str]:
+def _advice(check: Measurements, passed: list[str]) -> list[str]:
     own = check.fit.settings.method
     if passed:
         best = own if own in passed else passed[0]
         advice = [f"Use method '{best}' for these data."]
     else:
         advice = ["Take means and intervals from method 'gibbs'."]
-        if check.approximations and "auto" not in check.fits:
+        if check.approximations and AUTO.name not in check.fits:
             advice[0] += " Or validate method 'auto', which samples only where EP fails its checks."
     if set(passed) != set(check.approximations):
         advice.append(

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.decoding import FilePath, read_lines
 from hs_ppl.io.numbers import is_missing, is_number
 from hs_ppl.io.output import FORMULA_STARTS
@@ -267,7 +266,7 @@ def _below_title(top: list[Row], path: FilePath) -> list[Row]:
     if start:
         titles = listing((" ".join(row.cells).strip()[:60] for row in top[:start]), 3)
         message = f"{path}: the table starts on line {top[start].line}; skipped above it: {titles}."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     return top[start:]
 
 

@@ -1,11 +1,10 @@
 """Numbers that stand for a missing value in a file, such as PLINK's -9."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from hs_ppl.errors import DataWarning, InputError
+from hs_ppl.errors import DataWarning, InputError, warn
 from hs_ppl.io.decoding import FilePath
 from hs_ppl.io.formats import Known, plink
 from hs_ppl.io.reading import options
@@ -41,4 +40,4 @@ def blank_codes(
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+    warn(message, DataWarning)

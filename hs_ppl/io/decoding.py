@@ -8,7 +8,6 @@ import lzma
 import os
 import re
 import unicodedata
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.reading import options
 
 FilePath = str | os.PathLike[str]
@@ -104,11 +103,10 @@ def _windows_letter(byte: re.Match[str]) -> str:
 
 
 def _warn_of_code_page(path: FilePath, line: int, example: str) -> None:
-    warnings.warn(
+    warn(
         f"{path} is not UTF-8 and was read as Windows-1252 (line {line}: {example!r}). Numbers are not "
         "affected; if names look wrong, name the encoding (--encoding).",
         DataWarning,
-        stacklevel=3,
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.cells import read_cells
 from hs_ppl.io.decoding import FilePath, read_lines, suffix
 from hs_ppl.io.expression import expression_places
@@ -75,7 +75,7 @@ def _checked(genes: pd.DataFrame, name: str) -> pd.DataFrame:
             f"{name}: every gene is one base long, so the windows lie around that base and next to no SNP is "
             "inside a gene. To tell inside from outside, give whole genes as genes (--genes)."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     genes = genes.assign(symbol=genes.get("symbol", ""))[["gene", "symbol", "chromosome", "start", "end"]]
     return genes.drop_duplicates(["gene", "chromosome", "start", "end"], ignore_index=True)
 
@@ -94,11 +94,10 @@ def read_annotation(source: Source) -> pd.DataFrame:
     label = intervals.pop("gene") if "gene" in intervals else pd.Series(stem, intervals.index)
     label = pd.Series(unified(label, name), label.index)
     if label.nunique() > MOST_CLASSES:
-        warnings.warn(
+        warn(
             f"{name} has {label.nunique()} names in its fourth column, too many for groups, so all its "
             f"intervals form the group '{stem}'. Give at most {MOST_CLASSES} classes.",
             DataWarning,
-            stacklevel=2,
         )
         label[:] = stem
     return intervals.assign(label=label.mask(label.isin(["", "."]), stem))

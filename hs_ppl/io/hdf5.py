@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import h5py
 
 from hs_ppl.errors import InputError
-from hs_ppl.inference.memory import allowed, in_words
 from hs_ppl.io.decoding import FilePath
+from hs_ppl.runtime.memory import allowed, in_words
 
 
 def datasets(file: h5py.File, path: FilePath) -> Iterator[h5py.Dataset]:

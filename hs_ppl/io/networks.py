@@ -1,20 +1,19 @@
 """Reading a prior network, and writing GraphML."""
 
 import re
-import warnings
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError
+from hs_ppl.errors import DataWarning, InputError, warn
 from hs_ppl.io.cells import read_cells, split
 from hs_ppl.io.decoding import FilePath, suffix
 from hs_ppl.io.formats.gmt import read_gmt
 from hs_ppl.io.formats.sif import read_sif
 from hs_ppl.io.numbers import is_missing, is_number
 from hs_ppl.io.tables import read_table
-from hs_ppl.storage.atomic import atomic
+from hs_ppl.runtime.atomic import atomic
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -68,7 +67,7 @@ def _from_table(path: FilePath, genes: Collection[str]) -> pd.DataFrame:
             cells = read_cells(path, header=False)
             return _bare_matrix(cells) if _is_bare_matrix(cells, genes) else cells
         message = f"{path}: the first row ({', '.join(header[:4])}) names no gene and was read as a header."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     return cells.drop(columns="", errors="ignore")  # R's row numbers
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hs_ppl.storage.atomic import atomic
+from hs_ppl.runtime.atomic import atomic
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 """A spreadsheet evaluates a cell that starts with one of these."""

@@ -1,13 +1,12 @@
 """The options that settle how files are read. They hold for every file of one call or command."""
 
 import codecs
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
-from hs_ppl.errors import DataWarning, InputError, listing, require_choice
+from hs_ppl.errors import DataWarning, InputError, listing, require_choice, warn
 
 MERGES = ("sum", "mean")
 
@@ -59,7 +58,7 @@ def reading(
         _current.reset(token)
     if unused := [name for name in headings if name not in chosen.used]:
         message = f"No file has a column {listing(unused)}, so id_column (--id-column) had no effect."
-        warnings.warn(message, DataWarning, stacklevel=4)
+        warn(message, DataWarning)
 
 
 def _codec(encoding: str) -> str:

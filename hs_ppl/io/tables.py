@@ -1,7 +1,6 @@
 """Reading a table of numbers, with its ids if it has any, and a table of groups."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from itertools import chain, islice
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.cells import LOOK_AHEAD, Row, clean, filled_rows, find_table, read_cells
 from hs_ppl.io.codes import blank_codes
 from hs_ppl.io.columns import Cells, id_column, other_columns
@@ -156,7 +155,7 @@ def _read(path: FilePath, transpose: bool, text: bool) -> tuple[pd.DataFrame, bo
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+    warn(message, DataWarning)
 
 
 def _roles(

@@ -36,8 +36,13 @@ def _remove(folder: Path) -> None:
     _owners.pop(folder, None)
 
 
-def _remove_all_and_end(number: int, _frame: object) -> None:
+def remove_all() -> None:
+    """Remove this process's folders, before an exit that runs no clean-up."""
     for folder in list(_owners):
         _remove(folder)
+
+
+def _remove_all_and_end(number: int, _frame: object) -> None:
+    remove_all()
     signal.signal(number, signal.SIG_DFL)
     os.kill(os.getpid(), number)

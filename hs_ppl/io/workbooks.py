@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.decoding import DAMAGE, FilePath
 
 MOST_CELLS = 50_000_000
@@ -47,7 +47,7 @@ def workbook_rows(path: FilePath) -> list[list[str]]:
     fullest = max(sizes, key=sizes.__getitem__)
     if others := [title for title, size in sizes.items() if size and title != fullest]:
         message = f"{path}: the fullest sheet, '{fullest}', was read, and not {listing(others)}."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     width = max(map(len, sheets[fullest]), default=0)
     return [row + [""] * (width - len(row)) for row in sheets[fullest]]
 

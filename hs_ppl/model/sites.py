@@ -112,7 +112,7 @@ def coefficients(
 def _local_scales(prefix: str, layout: Layout, size: int, centered: bool) -> jax.Array:
     local_scales = jnp.ones(size)
     for site, prior, members in layout.local_sites(centered, prefix):
-        # Trajectories in log λ diverge at a light tail, which is a wall there. In λ or 1 / λ it is a slope.
+        # Trajectories diverge at a light tail, whose curvature grows exponentially in log λ but not in λ^±1.
         side = 0 if centered else prior.wall
         distribution = Softened(prior.distribution, exp(prior.mode), side) if side else prior.distribution
         value = numpyro.sample(site, distribution.expand([len(members)]).to_event(1))

@@ -86,16 +86,20 @@ class Prior(ABC):
 
         Returns
         -------
-        log_precision
+        log_local_precision
             log z, where z = E[λ⁻²] under q.
         penalty
             log Z + l z − ½ log z: what the bound loses against a normal prior of precision z.
         """
         log_l = np.asarray(log_l, dtype=float)
         (log_normaliser, log_moment), _ = quadrature.integrate(*self._tilted_integrals(log_l.ravel()))
-        log_precision = (log_moment - log_normaliser).reshape(log_l.shape)
-        penalty = log_normaliser.reshape(log_l.shape) + np.exp(log_l + log_precision) - log_precision / 2
-        return log_precision, penalty
+        log_local_precision = (log_moment - log_normaliser).reshape(log_l.shape)
+        penalty = (
+            log_normaliser.reshape(log_l.shape)
+            + np.exp(log_l + log_local_precision)
+            - log_local_precision / 2
+        )
+        return log_local_precision, penalty
 
     def tilted_limits(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The interval of the prior's coordinate that holds q(λ), for each l."""

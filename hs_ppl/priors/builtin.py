@@ -49,8 +49,10 @@ class Horseshoe(BuiltIn):
     def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         tilt = np.exp(log_l)
         precision = horseshoe_precision(tilt)
-        log_precision = np.log(precision)
-        return log_precision, np.log(scaled_exp1(tilt) / pi) + tilt * precision - log_precision / 2
+        log_local_precision = np.log(precision)
+        return log_local_precision, np.log(
+            scaled_exp1(tilt) / pi
+        ) + tilt * precision - log_local_precision / 2
 
     def signal_fraction(self, scale: ArrayLike) -> np.ndarray:
         return np.divide(scale, np.add(1, scale))
@@ -61,7 +63,7 @@ class Horseshoe(BuiltIn):
 
 @dataclass(frozen=True)
 class RegularizedHorseshoe(Horseshoe):
-    """The horseshoe with a normal slab that reins in large coefficients (Nishimura and Suchard's form).
+    """The horseshoe with a normal slab that shrinks large coefficients (Nishimura and Suchard's form).
 
     Parameters
     ----------
@@ -123,9 +125,9 @@ class StudentT(BuiltIn):
     def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         half = self.df / 2
         growth = np.logaddexp(0, np.subtract(log_l, log(half)))
-        log_precision = log(1 + 1 / self.df) - growth
+        log_local_precision = log(1 + 1 / self.df) - growth
         constant = lgamma(half + 0.5) - lgamma(half) - log(half + 0.5) / 2
-        return log_precision, constant - half * growth + np.exp(np.add(log_l, log_precision))
+        return log_local_precision, constant - half * growth + np.exp(np.add(log_l, log_local_precision))
 
 
 @dataclass(frozen=True)
@@ -153,10 +155,12 @@ class NormalGamma(BuiltIn):
         order, log_root = self.shape - 0.5, np.add(log_l, log(2)) / 2
         root = np.exp(log_root)
         bessel = kve(order, root)
-        log_precision = np.log(kve(order - 1, root) / bessel) - log_root
+        log_local_precision = np.log(kve(order - 1, root) / bessel) - log_root
         constant = (1 - self.shape) * log(2) - lgamma(self.shape)
         log_normaliser = constant + order * log_root + np.log(bessel) - root
-        return log_precision, log_normaliser + np.exp(np.add(log_l, log_precision)) - log_precision / 2
+        return log_local_precision, log_normaliser + np.exp(
+            np.add(log_l, log_local_precision)
+        ) - log_local_precision / 2
 
 
 @dataclass(frozen=True)

@@ -49,8 +49,8 @@ def lookup(table: Table, group: Any, log_l: Any) -> tuple[Any, Any, Any]:
 
     Returns
     -------
-    log_precision, slope, penalty
-        As `Prior.tilted`, with slope = d log_precision / d log l.
+    log_local_precision, slope, penalty
+        As `Prior.tilted`, with slope = d log_local_precision / d log l.
     """
     xp = log_l.__array_namespace__()
     lowest, highest, coefficients = (xp.asarray(field) for field in table)
@@ -59,12 +59,12 @@ def lookup(table: Table, group: Any, log_l: Any) -> tuple[Any, Any, Any]:
     cell = xp.minimum(position.astype("int32"), _CELLS - 1)
     t = 2 * (position - cell) - 1
     terms = coefficients[group, cell]
-    log_precision, slope, penalty = terms[..., 0, 0], 0.0, terms[..., 1, 0]
+    log_local_precision, slope, penalty = terms[..., 0, 0], 0.0, terms[..., 1, 0]
     for power in range(1, _ORDER):
-        slope = slope * t + log_precision
-        log_precision = log_precision * t + terms[..., 0, power]
+        slope = slope * t + log_local_precision
+        log_local_precision = log_local_precision * t + terms[..., 0, power]
         penalty = penalty * t + terms[..., 1, power]
-    return log_precision, 2 * density * slope, penalty
+    return log_local_precision, 2 * density * slope, penalty
 
 
 @lru_cache(maxsize=64)

@@ -1,13 +1,12 @@
 """Bringing tables to the same samples: orientation, joining by id, and missing values."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing, require_choice
+from hs_ppl.errors import DataWarning, InputError, listing, require_choice, warn
 from hs_ppl.problem.matrices import Matrix, called, is_default, labels, repeated, require_finite
 from hs_ppl.problem.suspects import refuse_unused_ids
 
@@ -15,7 +14,7 @@ MISSING = ("error", "drop", "impute")
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn(message, DataWarning)
 
 
 def samples_in_rows(table: Any, samples: Collection[str] | None, what: str) -> Any:

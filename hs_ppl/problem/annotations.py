@@ -1,14 +1,13 @@
 """Rows and columns that the field's tools write among the measurements, known by their names."""
 
 import re
-import warnings
 from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from typing import Any
 
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, listing
+from hs_ppl.errors import DataWarning, listing, warn
 from hs_ppl.problem.matrices import called, is_default
 
 GENE_HEADING = re.compile(
@@ -76,7 +75,7 @@ def say_set_aside(what: str, kind: str, names: Iterable[object]) -> None:
     """Warn of the rows or columns that were left out."""
     if names := list(names):
         message = f"{what}: set aside {len(names)} {kind}: {listing(names)}."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message, DataWarning)
 
 
 def measurements(table: Any, what: str, of_genes: bool = False) -> Any:
@@ -109,7 +108,7 @@ def measurements(table: Any, what: str, of_genes: bool = False) -> Any:
         table, gone = table.drop(columns=summaries), gone + summaries
     if of_genes and (traits := [name for name in names if _OF_SAMPLES.fullmatch(_plain(name))]):
         message = f"{what}: {listing(traits)} seems to describe the samples, but was read as a gene."
-        warnings.warn(f"{message} To adjust for it, move it to covariates.", DataWarning, stacklevel=2)
+        warn(f"{message} To adjust for it, move it to covariates.", DataWarning)
     if gone:
         table.attrs["set_aside"] = [*earlier, *gone]
     return table

@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 
 from hs_ppl.errors import InputError, listing
-from hs_ppl.problem.data import Data
+from hs_ppl.problem.data import Data, checksum
 from hs_ppl.problem.regression import Regression, prepare, working_arrays
+
+_PARTS = ("names", "groups", "predictors' values", "responses' values", "covariates' values")
 
 
 class Problem:
@@ -32,7 +34,11 @@ class Problem:
         Those that can be fitted.
     skipped
         For each of the others, by name, the reason.
+    is_network
+        Whether all regressions take their X and y from the columns of one matrix.
     """
+
+    is_network = False
 
     def __init__(
         self,
@@ -65,6 +71,25 @@ class Problem:
     def design(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """A regression's working X and y."""
         return working_arrays(self.data(index), self.regressions[index], self.intercept)
+
+    def layout(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`design` and `codes` as a block stores them, where the code −1 marks a column that is not used."""
+        return *self.design(index), self.codes(index)
+
+    @property
+    def is_lazy(self) -> bool:
+        """Whether each regression is read when it is needed."""
+        return not isinstance(self.source, list)
+
+    @property
+    def held_bytes(self) -> int:
+        """The size of the data that stay in memory."""
+        return 0 if self.is_lazy else sum({id(data.X): data.X.nbytes for data in self.source}.values())
+
+    def checksums(self, mapper: Callable[..., Iterable]) -> dict[str, int]:
+        """One for each part of the data. ``mapper`` makes the pass over a lazy source."""
+        each = list((mapper if self.is_lazy else map)(partial(_checksums, self.source), self.positions))
+        return dict(zip(_PARTS, map(checksum, np.array(each, np.uint32).T), strict=True))
 
     def codes(self, index: int) -> np.ndarray:
         """For each working column of a regression, the position of its group in `groups`."""
@@ -118,6 +143,12 @@ class Problem:
             if distinct := list(dict.fromkeys(names)):
                 notes.append(message.format(len(distinct), listing(distinct, 5)))
         return notes
+
+
+def _checksums(source: Sequence[Data], position: int) -> list[int]:
+    data = source[position]
+    parts = ((data.name, *data.predictors), data.groups, data.X, data.y, data.covariates)
+    return [checksum(part) for part in parts]
 
 
 def _join(names: list[str]) -> str:

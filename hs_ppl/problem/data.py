@@ -1,6 +1,8 @@
 """One regression as the user gave it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -32,3 +34,14 @@ class Data:
     def rows(self, index: np.ndarray) -> "Data":
         """The same regression on some of its samples."""
         return replace(self, X=self.X[index], y=self.y[index], covariates=self.covariates[index])
+
+
+def checksum(*values: Any) -> int:
+    """A number that tells these arrays and plain values from others."""
+    total = 0
+    for value in values:
+        if isinstance(value, np.ndarray):
+            total = crc32(np.ascontiguousarray(value).ravel().data, crc32(str(value.shape).encode(), total))
+        else:
+            total = crc32(ascii(value).encode(), total)
+    return total

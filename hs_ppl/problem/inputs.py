@@ -1,13 +1,12 @@
 """From the user's arguments to a list of checked regressions."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.problem.alignment import align, complete, drop_incomplete, samples_in_rows
 from hs_ppl.problem.data import Data
 from hs_ppl.problem.matrices import Matrix, as_frame, is_default, labels, repeated, sample_ids
@@ -46,7 +45,7 @@ def regressions(
         known = set().union(*(data.predictors for data in found))
         if unused := [name for name in by_name if name not in known]:
             message = f"groups names predictors that X does not have: {listing(unused)}."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message, DataWarning)
     return found
 
 

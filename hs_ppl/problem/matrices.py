@@ -1,7 +1,6 @@
 """Any array or table as a float64 matrix with the names of its columns and the ids of its samples."""
 
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.problem.spelling import question_spelling
 
 
@@ -193,7 +192,7 @@ def _coded(cells: pd.Series, matrix: Matrix, column: int, categories: bool) -> d
         outcome = f"was coded as 0/1 contrasts of {listing(levels[1:])} with '{levels[0]}'"
     else:
         outcome = "was set aside, because it does not vary"
-    warnings.warn(f"{matrix.what}: the categorical column '{name}' {outcome}.", DataWarning, stacklevel=2)
+    warn(f"{matrix.what}: the categorical column '{name}' {outcome}.", DataWarning)
     return {
         f"{name}[{level} vs {levels[0]}]": np.where(present, values == level, np.nan) for level in levels[1:]
     }

@@ -1,12 +1,12 @@
 """Every column of one matrix regressed on all the others."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from hs_ppl.errors import InputError, listing
 from hs_ppl.problem.collection import Problem
-from hs_ppl.problem.data import Data
+from hs_ppl.problem.data import Data, checksum
 from hs_ppl.problem.projection import Projection
 from hs_ppl.problem.regression import Regression, require_rows
 
@@ -34,6 +34,9 @@ class SharedProblem(Problem):
     positions
         The column that each regression explains.
     """
+
+    is_network = True
+    is_lazy = False
 
     def __init__(
         self,
@@ -109,6 +112,22 @@ class SharedProblem(Problem):
     def response(self, index: int) -> np.ndarray:
         """A regression's working y."""
         return self.working[:, self.positions[index]] * self._response_factor[self.positions[index]]
+
+    def layout(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The whole matrix, of which the response's own column is not used."""
+        return self.working, self.response(index), np.insert(self.codes(index), self.positions[index], -1)
+
+    @property
+    def held_bytes(self) -> int:
+        return self.matrix.nbytes + self.working.nbytes + self.classes.nbytes
+
+    def checksums(self, mapper: Callable[..., Iterable]) -> dict[str, int]:
+        return {
+            "names": checksum(self.names, np.array(self.positions)),
+            "groups": checksum(self.groups, self.classes),
+            "nodes' values": checksum(self.matrix),
+            "covariates' values": checksum(self.covariates),
+        }
 
     def codes(self, index: int) -> np.ndarray:
         """For each working column of a regression, the position of its group in `groups`."""

@@ -1,10 +1,9 @@
 """Labels that differ only in case or padding."""
 
 import re
-import warnings
 from collections.abc import Iterable
 
-from hs_ppl.errors import DataWarning, listing
+from hs_ppl.errors import DataWarning, listing, warn
 
 _GENOTYPE = re.compile(r"(?:([a-z])/?\1)+", re.IGNORECASE)
 """AA, Aa and aa are three genotypes."""
@@ -26,7 +25,7 @@ def unified(names: Iterable, what: str) -> list:
             f"{what}: {listing(changed)} joined {listing(dict.fromkeys(changed.values()))}, from which they "
             "differ only in case or spaces. To keep them apart, give them other names."
         )
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message, DataWarning)
     return [changed.get(name, name) for name in names]
 
 
@@ -37,4 +36,4 @@ def question_spelling(names: Iterable[object], what: str) -> None:
             f"{what}: {listing(changed)} and {listing(dict.fromkeys(changed.values()))} differ only in "
             "case or spaces, and were kept apart."
         )
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(message, DataWarning)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.problem.annotations import names_ids
 from hs_ppl.problem.matrices import Matrix, labels
 
@@ -30,7 +30,7 @@ class Code(NamedTuple):
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+    warn(message, DataWarning)
 
 
 def missing_code(values: np.ndarray) -> Code | None:

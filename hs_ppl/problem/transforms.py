@@ -1,12 +1,10 @@
 """Transforms that make expression data closer to normal."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from hs_ppl.errors import DataWarning, InputError
+from hs_ppl.errors import DataWarning, InputError, warn
 from hs_ppl.problem.matrices import Matrix
 
 TRANSFORMS = ("none", "log", "rank-normal")
@@ -48,4 +46,4 @@ def _question(matrix: Matrix) -> None:
     else:
         return
     fix = "The model is Gaussian: give transform 'log' or 'rank-normal' (--transform)."
-    warnings.warn(f"{matrix.what} {doubt} {fix}", DataWarning, stacklevel=3)
+    warn(f"{matrix.what} {doubt} {fix}", DataWarning)

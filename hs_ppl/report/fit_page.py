@@ -5,19 +5,8 @@ from os import PathLike
 from hs_ppl.diagnostics.prose import count
 from hs_ppl.report.page import write_page
 from hs_ppl.result import Result
-from hs_ppl.result.record import VB_CAVEAT
 
 _SHOWN = 20
-_SAMPLED = "The intervals come from MCMC that met its targets for R-hat and effective sample size."
-_ADVICE = {
-    "vb": f"The count may be too high. {VB_CAVEAT}",
-    "ep": "The intervals come from expectation propagation, an approximation. Measure its error on these "
-    "data with validate.",
-    "auto": "The intervals come from expectation propagation where its checks passed, and from Gibbs "
-    "sampling elsewhere.",
-    "gibbs": _SAMPLED,
-    "nuts": _SAMPLED,
-}
 
 
 def write(result: Result, path: str | PathLike[str]) -> None:
@@ -36,7 +25,7 @@ def write(result: Result, path: str | PathLike[str]) -> None:
         path,
         fit=result,
         headline=headline if result.converged else "The fit did not converge: do not rely on these numbers.",
-        advice=_ADVICE[result.settings.method] if result.converged else "The notes below say what failed.",
+        advice=result.engine.advice if result.converged else "The notes below say what failed.",
         largest=largest.rename(columns={"kappa": "κ"}),
         unshrunk=unshrunk if len(unshrunk) else None,
     )

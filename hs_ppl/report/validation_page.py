@@ -5,8 +5,8 @@ from os import PathLike
 import pandas as pd
 
 from hs_ppl.diagnostics import grading, marginals
-from hs_ppl.diagnostics.evidence import Evidence
-from hs_ppl.diagnostics.prose import LABELS
+from hs_ppl.diagnostics.measurements import Measurements
+from hs_ppl.diagnostics.prose import method_label
 from hs_ppl.diagnostics.verdict import judge
 from hs_ppl.report.page import write_page
 
@@ -52,7 +52,7 @@ _FORMATS = {
 }
 
 
-def write(check: Evidence, path: str | PathLike[str]) -> None:
+def write(check: Measurements, path: str | PathLike[str]) -> None:
     """Write the verdict, and then the evidence for it."""
     verdict, summary = judge(check), check.summary()
     many = len(check.fit.problem) > 1 or bool(check.scope)
@@ -68,7 +68,7 @@ def write(check: Evidence, path: str | PathLike[str]) -> None:
         tone="bad" if verdict.passed is None else "caution" if verdict.doubted else "good",
         notes=notes,
         faults=[
-            f"{LABELS[row.method]}{f' for “{row.response}”' * many} did not converge. {row.reason}"
+            f"{method_label(row.method)}{f' for “{row.response}”' * many} did not converge. {row.reason}"
             for row in failed.head(6).itertuples()
         ],
         convergence=_table(check.convergence.sort_values("converged", kind="stable"), _CONVERGENCE, hidden),
@@ -82,4 +82,4 @@ def write(check: Evidence, path: str | PathLike[str]) -> None:
 
 def _table(table: pd.DataFrame, headings: dict[str, str], hidden: list[str]) -> pd.DataFrame:
     columns = [name for name in headings if name not in hidden]
-    return table.assign(method=table["method"].map(LABELS))[columns].rename(columns=headings)
+    return table.assign(method=table["method"].map(method_label))[columns].rename(columns=headings)

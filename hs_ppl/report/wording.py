@@ -6,8 +6,8 @@ from dataclasses import fields
 
 import pandas as pd
 
-from hs_ppl.diagnostics.prose import LABELS, count, joined
-from hs_ppl.inference.posteriors import SampledPosterior
+from hs_ppl.diagnostics.prose import count, joined, method_label
+from hs_ppl.posterior import SampledPosterior
 from hs_ppl.result import Result
 
 _INFORMATIVE_RATIO = 3
@@ -60,7 +60,7 @@ def engines(fit: Result) -> pd.DataFrame:
     for method, answered in Counter(each.method for each in fit.posteriors).items():
         own = [each for each in fit.posteriors if each.method == method]
         row = {
-            "Engine": LABELS[method],
+            "Engine": method_label(method),
             "Regressions": answered,
             "Converged": sum(each.converged for each in own),
             "Most sweeps": max(each.sweeps for each in own),

@@ -1,6 +1,5 @@
-"""Fitting a problem, and reading the answer in the user's units."""
+"""A fit as a value, read in the user's units."""
 
-from hs_ppl.result.fitting import fit_problem, split_options
-from hs_ppl.result.record import Result
+from hs_ppl.result.value import Result
 
-__all__ = ["Result", "fit_problem", "split_options"]
+__all__ = ["Result"]

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from hs_ppl.errors import listing
-from hs_ppl.inference.limits import LOWER, SHAPE, UPPER
-from hs_ppl.inference.posteriors import Posterior, VBPosterior
+from hs_ppl.posterior import Posterior, VBPosterior
 from hs_ppl.priors.scales import NOISE_RATE
 from hs_ppl.problem import Problem
+from hs_ppl.scales.limits import LOWER, SHAPE, UPPER
 
 _OWN_KNOWLEDGE = " To use your own knowledge instead, give expected_signals or tau."
 _LIMITS = {

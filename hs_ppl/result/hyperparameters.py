@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import InputError
-from hs_ppl.inference.limits import Census, expected_signals, for_evidence
-from hs_ppl.inference.outcome import Hyperparameters
-from hs_ppl.inference.posteriors import Posterior, SampledPosterior
-from hs_ppl.inference.settings import Settings
+from hs_ppl.posterior import Hyperparameters, Posterior, SampledPosterior
 from hs_ppl.priors import Adaptive, Prior, resolve
 from hs_ppl.priors.adaptive import unlearnt
 from hs_ppl.priors.choice import per_group
 from hs_ppl.priors.scales import Scales
 from hs_ppl.priors.signals import group_taus
+from hs_ppl.scales.limits import Census, expected_signals, for_evidence
+from hs_ppl.settings import Settings
 
 
 def given_priors(settings: Settings, groups: Sequence[str]) -> tuple[Prior, ...]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hs_ppl.inference.posteriors import Posterior
+from hs_ppl.posterior import Posterior
 from hs_ppl.problem import Problem
 from hs_ppl.problem.projection import Projection
 

@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hs_ppl.errors import ConvergenceWarning, InputError
-from hs_ppl.inference.execution import Execution
+from hs_ppl.engines import EP, VB
+from hs_ppl.errors import ConvergenceWarning, InputError, warn
+from hs_ppl.fitting import fit_problem
 from hs_ppl.problem import Problem
 from hs_ppl.problem.data import Data
 from hs_ppl.problem.shared import SharedProblem
-from hs_ppl.result import Result, fit_problem
+from hs_ppl.result import Result
+from hs_ppl.runtime.execution import Execution
 from hs_ppl.selection.refitting import fixed_scales
 
 _FOLDS, _FEWEST_ROWS = 10, 4
@@ -108,7 +110,7 @@ def _cross_validate(result: Result, folds: int, execution: Execution) -> np.ndar
     folds = min(folds, fewest.rows)
     settings = replace(
         result.settings,
-        method="ep" if result.settings.method in ("ep", "auto") else "vb",
+        method=(EP if result.engine.cavities else VB).name,
         hyperparameters=fixed_scales(result),
         tolerance=result.settings.tolerance or 1e-4,
         prior=dict(zip(problem.groups, result.priors, strict=True)),
@@ -139,7 +141,7 @@ def _cross_validate(result: Result, folds: int, execution: Execution) -> np.ndar
             ).mean(0)
     if unconverged:
         message = f"{unconverged} of the {folds * len(problem)} refits for cross-validation did not converge."
-        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+        warn(message, ConvergenceWarning)
     return np.array([grid[within_one_error(own)] for grid, own in zip(grids, errors, strict=True)])
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hs_ppl.inference.execution import Execution
 from hs_ppl.result import Result
+from hs_ppl.runtime.execution import Execution
 from hs_ppl.selection import dss, threshold
 from hs_ppl.selection.fdr import edge_statistics
 from hs_ppl.selection.pairs import to_matrix

@@ -11,11 +11,13 @@ from typing import Any, cast
 import numpy as np
 from scipy import special
 
-from hs_ppl.inference.execution import Execution
-from hs_ppl.inference.limits import census, expected_signals
-from hs_ppl.inference.posteriors import EPPosterior
+from hs_ppl.engines import EP
+from hs_ppl.fitting import fit_problem
+from hs_ppl.posterior import EPPosterior
 from hs_ppl.problem.shared import SharedProblem
-from hs_ppl.result import Result, fit_problem
+from hs_ppl.result import Result
+from hs_ppl.runtime.execution import Execution
+from hs_ppl.scales.limits import census, expected_signals
 from hs_ppl.selection import edge_prior
 from hs_ppl.selection.pairs import to_matrix
 
@@ -85,14 +87,14 @@ def _cavities(result: Result, execution: Execution) -> tuple[list[EPPosterior], 
     posteriors, settings, tau = list(result.posteriors), result.settings, result.scales.tau
     if others := [index for index, each in enumerate(posteriors) if not isinstance(each, EPPosterior)]:
         changes: dict[str, Any] = {
-            "method": "ep",
+            "method": EP.name,
             "schedule": "default",
             "tolerance": None,
             "prior": dict(zip(result.problem.groups, result.priors, strict=True)),
         }
         if result.scales.half_cauchy:
             changes |= {"hyperparameters": None, "expected_signals": None, "scale": "pooled"}
-        elif settings.schedule == "default" or settings.method == "auto":
+        elif settings.schedule == "default" or result.engine.cavities:
             changes |= {"hyperparameters": result.scales, "tau": None, "expected_signals": None}
         refit = fit_problem(result.problem.subset(others), replace(settings, **changes), execution)
         for index, posterior in zip(others, refit.posteriors, strict=True):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from hs_ppl.inference.blocks import Block
-from hs_ppl.inference.posteriors import Posterior
-from hs_ppl.inference.vb import ascent, tasks
-from hs_ppl.inference.vb.bound import constant
+from hs_ppl.engines.vb import ascent, tasks
+from hs_ppl.engines.vb.bound import constant
 from hs_ppl.numerics.gaussian import Gram
+from hs_ppl.posterior import Posterior
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE, Scales
 from hs_ppl.result import Result
+from hs_ppl.runtime.blocks import Block
 
 _NARROW_FROM = 512
 """Narrower blocks are only masked, which needs no code beyond what their fit compiled."""

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import InputError, listing, require_choice
-from hs_ppl.inference.execution import Execution
 from hs_ppl.result import Result
+from hs_ppl.runtime.execution import Execution
 from hs_ppl.selection import dss, threshold
 from hs_ppl.selection.fdr import coefficient_q_values
 

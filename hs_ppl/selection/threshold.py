@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hs_ppl.inference.execution import Execution
-from hs_ppl.inference.vb import tasks
-from hs_ppl.problem.shared import SharedProblem
+from hs_ppl.engines.vb import tasks
 from hs_ppl.result import Result
-from hs_ppl.result.record import check_level
+from hs_ppl.result.value import check_level
+from hs_ppl.runtime.execution import Execution
 from hs_ppl.selection.pairs import symmetrised
 from hs_ppl.selection.refitting import Candidate, fixed_scales, refit
 
@@ -33,7 +32,7 @@ class Choice(NamedTuple):
 def kappas(result: Result) -> list[np.ndarray]:
     """Each regression's κ; in a network, the mean of each pair's two."""
     values = [posterior.kappa for posterior in result.posteriors]
-    return symmetrised(values) if isinstance(result.problem, SharedProblem) else values
+    return symmetrised(values) if result.problem.is_network else values
 
 
 def choose(result: Result, execution: Execution | None = None, level: float | None = None) -> Choice:

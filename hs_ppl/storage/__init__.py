@@ -1,1 +1,1 @@
-"""Putting values on disk safely: whole or not at all, and never as pickles."""
+"""Saved fits: the file, the stable tags of what it holds, and migrations from earlier formats."""

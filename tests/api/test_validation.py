@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import hs_ppl as hs
 from hs_ppl.diagnostics import trial
-from hs_ppl.inference import nuts
+from hs_ppl.engines.nuts import sampler as nuts
 
 NAMES = ["<script>alert(1)</script>", r"$\bad{$", "_c", "基因", "e", "f"]
 RNG = np.random.default_rng(0)

@@ -15,7 +15,8 @@ from hs_ppl.cli import main
 STOPPED = """
 import itertools, os, signal, sys
 from hs_ppl.cli import main
-from hs_ppl.inference import journal, runner
+from hs_ppl.runtime import journal
+from hs_ppl.runtime import runner
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 journal.INTERVAL = journal.WORK_PER_WRITE = 0

@@ -11,7 +11,7 @@ from hs_ppl.diagnostics.chains import Chains
 from hs_ppl.diagnostics.comparison import Reference
 from hs_ppl.diagnostics.grading import grade_intervals, grade_means
 from hs_ppl.diagnostics.timing import covered
-from hs_ppl.inference.posteriors import SampledPosterior, VBPosterior
+from hs_ppl.posterior import SampledPosterior, VBPosterior
 from hs_ppl.problem import Problem
 from hs_ppl.problem.inputs import regressions
 

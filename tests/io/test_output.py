@@ -7,7 +7,7 @@ import pytest
 from hs_ppl.errors import InputError
 from hs_ppl.io.cells import read_cells
 from hs_ppl.io.output import write_csv, write_json, write_text
-from hs_ppl.storage.atomic import atomic
+from hs_ppl.runtime.atomic import atomic
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):

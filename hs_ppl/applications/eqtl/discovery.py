@@ -10,10 +10,10 @@ from scipy import stats
 
 from hs_ppl.applications.eqtl.association import Association
 from hs_ppl.applications.eqtl.signals import Signal, find_signals
-from hs_ppl.inference.execution import Execution
 from hs_ppl.problem import Problem
 from hs_ppl.progress import progress_bar
 from hs_ppl.result import Result
+from hs_ppl.runtime.execution import Execution
 
 _EVEN_SHARE = 0.5
 """So much of the prior on a signal's SNP is even, so that a scale estimated near zero rules out no SNP."""

@@ -4,23 +4,28 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hs_ppl.api.fitting import Fit
+from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
 from hs_ppl.applications.eqtl.discovery import discover
-from hs_ppl.applications.eqtl.record import Choices, Eqtl
+from hs_ppl.applications.eqtl.results import Choices, Eqtl
 from hs_ppl.applications.eqtl.store import INSIDE, OUTSIDE
 from hs_ppl.applications.eqtl.study import Preparation, assemble
 from hs_ppl.applications.notes import noted
+from hs_ppl.engines import EP, VB
 from hs_ppl.errors import require_choice
-from hs_ppl.inference.execution import Execution
+from hs_ppl.fitting import fit_options, fit_problem, split_options
 from hs_ppl.io.reading import reading
 from hs_ppl.io.sheets import Source
+from hs_ppl.priors.choice import PriorChoice
 from hs_ppl.problem import Problem
-from hs_ppl.result import fit_problem, split_options
-from hs_ppl.result.record import check_level
+from hs_ppl.result.value import check_level
+from hs_ppl.runtime.execution import Execution
 from hs_ppl.selection.rules import RULES, check_rate, select
 
 
+@spell_checked
 def eqtl(
     genotypes: Source | Sequence[Source],
     expression: Source,
@@ -36,13 +41,31 @@ def eqtl(
     rule: str = "fdr",
     fdr: float = 0.05,
     level: float = 0.95,
-    method: str | None = None,
+    method: Method | None = None,
     scale: str = "gamma",
     encoding: str | None = None,
     missing_codes: float | Iterable[float] | None = None,
     id_column: str | Iterable[str] | None = None,
     merge_rows: str | None = None,
-    **options: Any,
+    prior: PriorChoice = "horseshoe",
+    tau: ByGroup | None = None,
+    standardize: bool = True,
+    seed: int = 0,
+    expected_signals: ByGroup | None = None,
+    hyperparameters: pd.DataFrame | None = None,
+    schedule: str = "default",
+    tolerance: float | None = None,
+    max_sweeps: int = 1000,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    keep_draws: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    checkpoint: Folder | None = None,
+    resume: bool = False,
+    memory_limit: float | str | None = None,
 ) -> Eqtl:
     """Map cis-eQTL: regress each gene on nearby SNPs, shrinking those inside and outside it apart.
 
@@ -83,21 +106,36 @@ def eqtl(
     method
         As in `hs_ppl.fit`. By default "ep", which shares a signal among linked SNPs; or "vb" if one of the
         paper's rules or VB's own schedules is asked for.
-    scale, **options
-        As in `hs_ppl.fit`, which also describes prior, seed, workers, checkpoint and the rest.
+    scale, prior, tau, ...
+        As in `hs_ppl.fit`.
+
+    Returns
+    -------
+    Eqtl
+        Each gene's q-value, credible sets and effects.
 
     Raises
     ------
     InputError
         If the data or the settings cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, hs_ppl as hs
+    >>> rng, people = np.random.default_rng(0), [f"person{k}" for k in range(120)]
+    >>> snps = [f"22:{1000 + 100 * k}:A:G" for k in range(12)]
+    >>> genotypes = pd.DataFrame(rng.binomial(2, 0.3, (12, 120)), snps, people)
+    >>> expression = pd.DataFrame({"G": genotypes.iloc[3] + rng.normal(size=120)})
+    >>> genes = pd.DataFrame({"gene_id": ["G"], "chrom": ["22"], "start": [1200], "end": [1600]})
+    >>> hs.eqtl(genotypes, expression, genes).signals()["lead"].tolist()
+    ['22:1300:A:G']
     """
     require_choice("rule", rule, RULES)
     choices = Choices(rule, check_rate(fdr), check_level(level))
     preparation = Preparation(window, maf, coding, transform, missing)
-    standardize = options.pop("standardize", True)
     if method is None:
-        method = "ep" if rule == "fdr" and options.get("schedule", "default") == "default" else "vb"
-    settings, execution = split_options(method=method, scale=scale, **options)
+        method = EP if rule == "fdr" and schedule == "default" else VB
+    settings, execution = split_options(**fit_options(locals()))
     with noted() as notes, reading(encoding, missing_codes, id_column, merge_rows):
         study, store = assemble(
             genotypes, expression, genes, covariates, annotation, preparation, execution.progress

@@ -1,13 +1,12 @@
 """Finding each expressed gene's one place in a table of genes."""
 
 import re
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.chromosomes import is_primary, usual_name
 from hs_ppl.problem.matrices import Matrix
 
@@ -46,7 +45,7 @@ def place_genes(expression: Matrix, bounds: pd.DataFrame) -> pd.DataFrame:
         message = (
             f"{len(copied)} gene(s) have a copy on Y or on a patch, which was not used: {listing(copied)}."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     reasons = {0: "It is not in the table of genes.", 1: ""}
     reason = [
         reasons.get(len(found), "The table of genes gives it more than one place.") for found in matches

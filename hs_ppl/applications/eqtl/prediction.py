@@ -1,6 +1,5 @@
 """Applying fitted effects to other samples' genotypes."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import sparse
 
 from hs_ppl.applications.eqtl.study import Study
 from hs_ppl.applications.eqtl.variants import code
-from hs_ppl.errors import DataWarning, InputError
+from hs_ppl.errors import DataWarning, InputError, warn
 from hs_ppl.io.genome import Regions
 from hs_ppl.io.genotypes import open_genotypes
 from hs_ppl.io.sheets import Source
@@ -42,11 +41,10 @@ def predict(
             f"{reader.name} has none of the fitted variants. Check its alleles and genome build."
         )
     if lookup.left:
-        warnings.warn(
+        warn(
             f"{reader.name} lacks {lookup.left:,} of the {len(study.variants):,} fitted variants; "
             "they stand at their means.",
             DataWarning,
-            stacklevel=3,
         )
     return pd.DataFrame(total.T, pd.Index(reader.samples, name="sample"), list(effects))
 

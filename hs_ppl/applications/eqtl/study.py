@@ -1,7 +1,6 @@
 """Joining genotypes, expression, gene bounds and covariates into one regression for each gene."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ import pandas as pd
 from hs_ppl.applications.eqtl.places import place_genes
 from hs_ppl.applications.eqtl.store import Store
 from hs_ppl.applications.eqtl.variants import CODINGS, classify, distinct_names, prepare
-from hs_ppl.errors import DataWarning, InputError, listing, require_choice
+from hs_ppl.errors import DataWarning, InputError, listing, require_choice, warn
 from hs_ppl.io.expression import read_covariates, read_expression
 from hs_ppl.io.genes import genes_of_expression, read_annotation, read_genes
 from hs_ppl.io.genome import Regions
@@ -163,7 +162,7 @@ def _as_in_expression(reader: Reader, expression: Matrix) -> tuple[str, ...]:
             f"{reader.name}: the sample ids were read as PLINK's FID_IID, and matched by IID: "
             f"'{changed[0][0]}' is '{changed[0][1]}'."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     return ids
 
 
@@ -219,4 +218,4 @@ def _warn(genes: pd.DataFrame, counts: Counter[str], reader: Reader) -> None:
         if what not in _ROUTINE and not what.startswith("samples")
     ]
     for message in messages + [f"{reader.name}: {'; '.join(unusual)}."] * bool(unusual):
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)

@@ -1,13 +1,12 @@
 """From the genotypes as read to predictors: filtered, coded, imputed, named and classed."""
 
 import sys
-import warnings
 from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, listing
+from hs_ppl.errors import DataWarning, listing, warn
 from hs_ppl.io.chromosomes import matching, numbers_autosomes
 from hs_ppl.io.genome import Regions
 from hs_ppl.io.genotypes import Batch
@@ -81,10 +80,9 @@ def classify(variants: pd.DataFrame, annotation: pd.DataFrame | None, counts: Co
     for label, intervals in () if annotation is None else annotation.groupby("label", sort=False):
         hits[label] = Regions(intervals).cover(variants)
     if empty := [label for label, covered in hits.items() if not covered.any()]:
-        warnings.warn(
+        warn(
             f"No SNP lies in the annotation's {listing(empty)}. Check its chromosomes and genome build.",
             DataWarning,
-            stacklevel=2,
         )
     covered = np.array([np.zeros(len(variants), dtype=bool), *hits.values()])
     counts["variants in several annotation classes, given the first"] += int((covered.sum(axis=0) > 1).sum())

@@ -1,13 +1,12 @@
 """Finding the two ends and the class of each edge in a table with any further columns."""
 
 import re
-import warnings
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing, require_choice
+from hs_ppl.errors import DataWarning, InputError, listing, require_choice, warn
 from hs_ppl.io.formats.omnipath import is_omnipath, omnipath_edges
 from hs_ppl.io.numbers import is_missing, is_number, parse_number
 from hs_ppl.problem.matrices import labels
@@ -120,4 +119,4 @@ def _is_flag(cells: pd.Series) -> bool:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn(message, DataWarning)

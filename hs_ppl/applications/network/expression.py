@@ -1,6 +1,5 @@
 """From a user's expression table to the genes and samples that can be fitted."""
 
-import warnings
 from collections.abc import Collection
 from os import PathLike
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.applications.network.orientation import by_names
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.tables import read_table
 from hs_ppl.problem.alignment import align, complete, samples_in_rows
 from hs_ppl.problem.data import Data
@@ -110,4 +109,4 @@ def _distinct(matrix: Matrix, covariates: Matrix, intercept: bool) -> np.ndarray
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn(message, DataWarning)

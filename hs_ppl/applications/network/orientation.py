@@ -1,14 +1,13 @@
 """Whether an expression table has its genes in rows, as far as its names show."""
 
 import re
-import warnings
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.problem.annotations import COUNTER_SUMMARY, GENE_HEADING, describes_genes
 from hs_ppl.problem.matrices import called, labels, sample_ids
 
@@ -135,4 +134,4 @@ def _count(known: Collection[str], names: Names) -> int:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn(message, DataWarning)

@@ -1,6 +1,5 @@
 """From a prior network, in any of its forms, to a class for every pair of genes."""
 
-import warnings
 from collections.abc import Collection, Sequence
 from os import PathLike
 from typing import Any, NamedTuple
@@ -9,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.applications.network.edge_list import from_list
-from hs_ppl.applications.network.record import Network
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.applications.network.graph import Network
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.networks import read_network
 from hs_ppl.problem.matrices import as_matrix, called, is_default, labels, repeated, require_finite
 from hs_ppl.problem.screening import announce, counted
@@ -179,4 +178,4 @@ def _coded(classes: np.ndarray, what: str) -> tuple[np.ndarray, tuple[str, ...]]
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn(message, DataWarning)

@@ -1,34 +1,37 @@
 """`hs_ppl.network`."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hs_ppl.api.fitting import Fit
+from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
 from hs_ppl.applications.network.expression import Expression, as_table, checked, names_in, oriented
+from hs_ppl.applications.network.graph import Network
 from hs_ppl.applications.network.prior import Edges, as_edges, classify
-from hs_ppl.applications.network.record import Network
 from hs_ppl.applications.notes import noted
-from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice
-from hs_ppl.inference.footprint import require_network
-from hs_ppl.inference.settings import Settings
+from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice, warn
+from hs_ppl.fitting import fit_options, fit_problem, split_options
 from hs_ppl.io.reading import reading
+from hs_ppl.priors.choice import PriorChoice
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.problem.transforms import TRANSFORMS
-from hs_ppl.result import fit_problem, split_options
+from hs_ppl.runtime.footprint import require_network
 from hs_ppl.selection.edges import judge
 from hs_ppl.selection.rules import RULES, check_rate
+from hs_ppl.settings import Settings
 
 
+@spell_checked
 def network(
     expression: Any,
     prior_network: Any = None,
     fdr: float = 0.1,
     *,
-    method: str = "ep",
+    method: Method = "ep",
     rule: str = "fdr",
     prior_expression: Any = None,
     covariates: Any = None,
@@ -42,14 +45,32 @@ def network(
     missing_codes: float | Iterable[float] | None = None,
     id_column: str | Iterable[str] | None = None,
     merge_rows: str | None = None,
-    **options: Any,
+    prior: PriorChoice = "horseshoe",
+    scale: str = "gamma",
+    tau: ByGroup | None = None,
+    seed: int = 0,
+    expected_signals: ByGroup | None = None,
+    hyperparameters: pd.DataFrame | None = None,
+    schedule: str = "default",
+    tolerance: float | None = None,
+    max_sweeps: int = 1000,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    keep_draws: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+    workers: int | None = None,
+    checkpoint: Folder | None = None,
+    resume: bool = False,
+    memory_limit: float | str | None = None,
 ) -> Network:
     """Reconstruct a network of conditional dependence by regressing every gene on all the others.
 
     Parameters
     ----------
     expression
-        A DataFrame, an array or an AnnData object with samples in rows, or a file for `hs_ppl.read_table`.
+        A (samples, genes) DataFrame, array or AnnData object, or a file for `hs_ppl.read_table`.
     prior_network
         An edge list (two columns of names, and perhaps a class), an adjacency matrix, the path of either,
         a SIF or GMT file, a networkx graph or another `Network`. It is matched by name, without directions.
@@ -72,13 +93,25 @@ def network(
         The column of an edge list that holds each pair's class or weight, 0 for no edge; or "none".
     encoding, missing_codes, id_column, merge_rows
         For the files, as in `hs_ppl.read_table`.
-    missing, intercept, standardize, **options
-        As in `hs_ppl.fit`, which also describes prior, scale, tau, seed, workers, checkpoint and the rest.
+    missing, intercept, standardize, prior, scale, ...
+        As in `hs_ppl.fit`.
+
+    Returns
+    -------
+    Network
+        Every pair's score, and the selected edges.
 
     Raises
     ------
     InputError
         If the data or the settings cannot be used.
+
+    Examples
+    --------
+    >>> import hs_ppl as hs
+    >>> truth = hs.simulate.network("hub", samples=2000, nodes=6, seed=0)
+    >>> len(hs.network(truth.data).edges()) == int(truth.graph.sum()) // 2
+    True
     """
     require_choice("rule", rule, RULES)
     require_choice("transform", transform, TRANSFORMS)
@@ -87,7 +120,7 @@ def network(
         raise InputError("prior_network and prior_expression each set the prior network; give one of them.")
     if prior_column is not None and prior_network is None:
         raise InputError("prior_column (--prior-column) names a column of prior_network, which is not given.")
-    settings, execution = split_options(method=method, **options)
+    settings, execution = split_options(**fit_options(locals()))
 
     def read(table: Any, what: str, known: Any, extra: Any) -> Expression:
         if transpose is None:  # Otherwise it was turned as it was read.
@@ -132,7 +165,7 @@ def network(
             del first
             notes += more + failures
             for failure in failures:
-                warnings.warn(failure, ConvergenceWarning, stacklevel=2)
+                warn(failure, ConvergenceWarning)
         result = replace(reconstruct(data, classes, settings), learned_prior=learned)
     result.fit.warn(result.failures)
     return result
@@ -158,7 +191,7 @@ def _common(other: Expression, data: Expression) -> Expression:
             message = (
                 f"{len(lone)} gene(s) of {own.genes.what} are not in {against.genes.what}, and {outcome}"
             )
-            warnings.warn(f"{message}: {listing(lone, 50)}.", DataWarning, stacklevel=2)
+            warn(f"{message}: {listing(lone, 50)}.", DataWarning)
     return other._replace(
         genes=genes._replace(values=genes.values[:, kept], columns=tuple(genes.columns[k] for k in kept))
     )

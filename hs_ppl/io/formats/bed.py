@@ -1,10 +1,9 @@
 """The expression BED of FastQTL, tensorQTL and QTLtools: a gene's place and id, then its samples."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from hs_ppl.errors import DataWarning, InputError
+from hs_ppl.errors import DataWarning, InputError, warn
 from hs_ppl.io.cells import ID_HEADING, Row, extent
 from hs_ppl.io.decoding import FilePath, suffix
 from hs_ppl.io.formats.known import Known, below_comments
@@ -57,7 +56,7 @@ def recognise(top: list[Row], rest: Iterator[Row], path: FilePath) -> Known | No
     if lacking in (1, 2) and not is_number(body[0][GENE + lacking]):
         header[GENE + 1 : GENE + 1] = ["gid", "strand"][-lacking:]
         message = f"{path}, line {line} lacks {lacking} name(s): those of the text after the genes' ids."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     named = ID_HEADING.fullmatch(header[GENE]) or is_annotation(header[GENE]) or names_ids(header[GENE])
     if not named and all(is_number(row[GENE]) for row in body if len(row) > GENE):
         if not marked:

@@ -1,10 +1,9 @@
 """cBioPortal's tables: genes by samples under Hugo_Symbol and Entrez_Gene_Id, and clinical data."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import chain
 
-from hs_ppl.errors import DataWarning, listing
+from hs_ppl.errors import DataWarning, listing, warn
 from hs_ppl.io.cells import Row
 from hs_ppl.io.decoding import FilePath
 from hs_ppl.io.formats.known import Known, below_comments
@@ -39,4 +38,4 @@ def _named(rows: Iterator[Row], symbol: int, path: FilePath) -> Iterator[Row]:
         yield row
     if unnamed:
         message = f"{path}: {len(unnamed)} gene(s) have no symbol, and go by Entrez id: {listing(unnamed)}."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)

@@ -1,10 +1,9 @@
 """GCT 1.2 and 1.3: a version, the table's size, and genes by samples with annotations of either."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from hs_ppl.errors import DataWarning, InputError
+from hs_ppl.errors import DataWarning, InputError, warn
 from hs_ppl.io.cells import Row, extent
 from hs_ppl.io.decoding import FilePath
 from hs_ppl.io.formats.known import Known
@@ -44,4 +43,4 @@ def _table(rows: Iterator[Row], genes: int, of_samples: int, path: FilePath) -> 
         yield row
     if count != genes:
         message = f"{path} declares {genes:,} genes and holds {count:,}. It was edited, or is cut short."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)

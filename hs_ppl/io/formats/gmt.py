@@ -1,13 +1,12 @@
 """GMT gene sets, as from MSigDB: a set's name, its description and its genes on each line."""
 
-import warnings
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.decoding import FilePath, read_lines
 
 
@@ -38,5 +37,5 @@ def read_gmt(path: FilePath, genes: Collection[str]) -> pd.DataFrame:
         message = (
             f"{path}: {np.sum(~known):,} of {len(names):,} names match no gene: {listing(names[~known])}."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     return pd.DataFrame({"source": names[known][pairs.row], "target": names[known][pairs.col]})

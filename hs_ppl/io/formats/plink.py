@@ -1,13 +1,12 @@
 """PLINK's tables of samples: phenotypes, covariates, .eigenvec, .fam, .psam and .raw."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
 
-from hs_ppl.errors import DataWarning
+from hs_ppl.errors import DataWarning, warn
 from hs_ppl.io.cells import ID_HEADING, Row, extent, is_header
 from hs_ppl.io.decoding import FilePath, suffix
 from hs_ppl.io.formats.known import Known
@@ -51,7 +50,7 @@ def recognise(top: list[Row], rest: Iterator[Row], path: FilePath) -> Known | No
             name for name in ("SEX", "PHENOTYPE") if name in upper and upper.index(name) not in unset
         ]:
             message = f"{path}: {' and '.join(kept)} from the pedigree were read with the genotypes."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(message, DataWarning)
     rows = chain([Row(top[0].line, header)], body, rest)
     return Known(NAME, rows, ids=upper.index("IID"), aside=tuple(aside), missing_codes=_MISSING)
 

@@ -1,7 +1,6 @@
 """What the readers of all genotype formats give."""
 
 import sys
-import warnings
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
@@ -10,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing
+from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.chromosomes import matching, numbers_autosomes, usual_name
 from hs_ppl.io.genome import Regions, chromosome_key
 
@@ -109,9 +108,7 @@ class Reader(ABC):
             )
         if renamed and not self.numbers_x:
             pairs = ", ".join(f"{own} as {key}" for own, key in renamed.items())
-            warnings.warn(
-                f"{self.name}: to match the genes, read chromosome {pairs}.", DataWarning, stacklevel=2
-            )
+            warn(f"{self.name}: to match the genes, read chromosome {pairs}.", DataWarning)
 
     @abstractmethod
     def _batches(self, regions: Regions, samples: np.ndarray) -> Iterator[Batch]:

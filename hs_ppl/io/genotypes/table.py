@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError
+from hs_ppl.errors import DataWarning, InputError, warn
 from hs_ppl.io.genome import CHROMOSOME_HEADINGS, Regions, parse_positions
 from hs_ppl.io.genotypes.reader import Batch, Reader
 from hs_ppl.io.genotypes.traw import traw_roles
@@ -66,11 +66,10 @@ class TableReader(Reader):
             unknown += (variants["effect_allele"][covered] == "counted").sum()
             yield Batch(variants[covered], dosages[covered])
         if unknown:
-            warnings.warn(
+            warn(
                 f"{self.name} names no alleles for {unknown:,} variants, so their effect allele is given as "
                 "'counted', the one that the table counts. Add the columns ref and alt.",
                 DataWarning,
-                stacklevel=2,
             )
 
     def _variants(self, cells: pd.DataFrame) -> pd.DataFrame:

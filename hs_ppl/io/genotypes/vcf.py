@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, import_extra
+from hs_ppl.errors import DataWarning, InputError, import_extra, warn
 from hs_ppl.io.decoding import suffix
 from hs_ppl.io.genome import Regions
 from hs_ppl.io.genotypes.dosages import Dosages
@@ -141,7 +141,7 @@ class VcfReader(Reader):
                         f"The index {index} was made for another version of the file, or is damaged, so the "
                         "whole file was read without it. Make it again, as with bcftools index -f."
                     )
-                    warnings.warn(message, DataWarning, stacklevel=2)
+                    warn(message, DataWarning)
                     return None
                 contigs = contigs or self._contigs
         return contigs

@@ -11,11 +11,11 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from hs_ppl.errors import InputError
-from hs_ppl.inference.limits import census
-from hs_ppl.inference.posteriors import SampledPosterior
+from hs_ppl.posterior import SampledPosterior
 from hs_ppl.priors import Horseshoe, Prior, Ridge
 from hs_ppl.report.canvas import BLUE, FULL, GREY, PALETTE, axes, decimal_ticks, figure_of, plain
 from hs_ppl.result import Result
+from hs_ppl.scales.limits import census
 
 _MOST_GROUPS = 30
 

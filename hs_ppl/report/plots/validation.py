@@ -10,24 +10,31 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from hs_ppl.diagnostics.evidence import Evidence
+from hs_ppl import engines
 from hs_ppl.diagnostics.marginals import cdf
-from hs_ppl.diagnostics.prose import LABELS
+from hs_ppl.diagnostics.measurements import Measurements
+from hs_ppl.diagnostics.prose import method_label
+from hs_ppl.engines import AUTO, EP, GIBBS, NUTS, VB
 from hs_ppl.errors import InputError, listing, require_choice
-from hs_ppl.inference.posteriors import SampledPosterior
-from hs_ppl.inference.settings import SAMPLERS
+from hs_ppl.posterior import SampledPosterior
 from hs_ppl.report import canvas
 from hs_ppl.report.canvas import FULL, GREY, INK, PALETTE, axes, decimal_ticks, figure_of, plain
 from hs_ppl.report.plots.fit import coefficient_labels, draw_intervals
 from hs_ppl.result import Result
 
-_COLOURS = {"vb": canvas.ORANGE, "ep": canvas.BLUE, "auto": canvas.PURPLE, "gibbs": INK, "nuts": canvas.GREEN}
+_COLOURS = {
+    VB.name: canvas.ORANGE,
+    EP.name: canvas.BLUE,
+    AUTO.name: canvas.PURPLE,
+    GIBBS.name: INK,
+    NUTS.name: canvas.GREEN,
+}
 _KEY = ["response", "predictor"]
 _BINS, _PANELS, _TRACE_POINTS = 45, 8, 400
 
 
 def marginals(
-    check: Evidence, predictors: Sequence[str] | None = None, response: str | None = None, ax: Any = None
+    check: Measurements, predictors: Sequence[str] | None = None, response: str | None = None, ax: Any = None
 ) -> Figure:
     """Each method's marginal density over the reference's histogram, smoothed alike.
 
@@ -61,14 +68,14 @@ def marginals(
     return figure_of(panels[0])
 
 
-def _marginal(check: Evidence, response: str, predictor: str, ax: Axes) -> None:
-    problem = check.fits["gibbs"].problem
+def _marginal(check: Measurements, response: str, predictor: str, ax: Axes) -> None:
+    problem = check.reference.problem
     index = problem.index(response)
     regression = problem.regressions[index]
     position = regression.predictors.index(predictor)
     column, weight = regression.column[[position]], regression.weight[position]
     posteriors = {method: fit.posteriors[index] for method, fit in check.fits.items()}
-    draws = weight * cast(SampledPosterior, posteriors.pop("gibbs")).beta_draws[..., column].ravel()
+    draws = weight * cast(SampledPosterior, posteriors.pop(GIBBS.name)).beta_draws[..., column].ravel()
     rows = check.comparison.query("response == @response and predictor == @predictor")
     ends = np.concatenate([np.quantile(draws, [0.005, 0.995]), rows["lower"], rows["upper"]])
     low, high = ends.min() - 0.06 * np.ptp(ends), ends.max() + 0.06 * np.ptp(ends)
@@ -91,7 +98,11 @@ def _marginal(check: Evidence, response: str, predictor: str, ax: Axes) -> None:
             {"drawstyle": "steps-mid", "linewidth": 0.8} if sampled else {"linewidth": 1.5, "zorder": 3}
         )
         ax.plot(
-            points, np.abs(above - below)[:, 0] / step, color=_COLOURS[method], label=LABELS[method], **style
+            points,
+            np.abs(above - below)[:, 0] / step,
+            color=_colour(method),
+            label=method_label(method),
+            **style,
         )
     ax.set(xlim=(low, high), ylim=(0, None), yticks=[])
     ax.spines["left"].set_visible(False)
@@ -99,23 +110,27 @@ def _marginal(check: Evidence, response: str, predictor: str, ax: Axes) -> None:
     ax.xaxis.set_major_formatter("{x:.3g}")
 
 
-def forest(check: Evidence, count: int = 16, ax: Axes | None = None) -> Figure:
+def forest(check: Measurements, count: int = 16, ax: Axes | None = None) -> Figure:
     """Each method's mean and 95% interval, for the coefficients with any method's largest |mean| / sd."""
     tables = {method: check.fits[method].summary().set_index(_KEY) for method in _in_order(check)}
     kappa = pd.concat([table["kappa"] for table in tables.values()], axis=1)
-    shown = tables["gibbs"].loc[kappa.max(axis=1).nlargest(count).index].sort_values("kappa", ascending=False)
+    shown = (
+        tables[GIBBS.name].loc[kappa.max(axis=1).nlargest(count).index].sort_values("kappa", ascending=False)
+    )
     ax = axes(ax, FULL, 1.0 + len(shown) * (0.1 + 0.055 * len(tables)))
-    series = {LABELS[method]: (table.loc[shown.index], _COLOURS[method]) for method, table in tables.items()}
+    series = {
+        method_label(method): (table.loc[shown.index], _colour(method)) for method, table in tables.items()
+    }
     draw_intervals(ax, coefficient_labels(shown.reset_index(), _many(check)), series)
     return figure_of(ax)
 
 
-def means(check: Evidence, ax: Axes | None = None) -> Figure:
+def means(check: Measurements, ax: Axes | None = None) -> Figure:
     """Each method's posterior means against the reference's, in the data's units."""
     return figure_of(_against(check, "mean", ax))
 
 
-def sds(check: Evidence, ax: Axes | None = None) -> Figure:
+def sds(check: Measurements, ax: Axes | None = None) -> Figure:
     """Each method's posterior sds against the reference's. Below the line, a method is overconfident."""
     ax = _against(check, "sd", ax)
     decimal_ticks(ax.xaxis)
@@ -123,15 +138,15 @@ def sds(check: Evidence, ax: Axes | None = None) -> Figure:
     return figure_of(ax)
 
 
-def _against(check: Evidence, statistic: str, ax: Axes | None) -> Axes:
+def _against(check: Measurements, statistic: str, ax: Axes | None) -> Axes:
     table, ax = _comparison(check), axes(ax, height=4.2)
     if statistic == "sd":
         ax.set(xscale="log", yscale="log")
     handles = []
     for method, rows in table.groupby("method", sort=False):
-        colour, crowded = _COLOURS[str(method)], len(rows) > 500
+        colour, crowded = _colour(str(method)), len(rows) > 500
         sizes = np.where((rows["effect"] == "null") & (rows["mean_error"].abs() < 0.5) & crowded, 4, 18)
-        order = 1 if method == "nuts" else 2
+        order = 1 if engines.get(str(method)).samples else 2
         ax.scatter(
             rows[f"reference_{statistic}"],
             rows[statistic],
@@ -141,7 +156,9 @@ def _against(check: Evidence, statistic: str, ax: Axes | None) -> Axes:
             linewidths=0,
             zorder=order,
         )
-        handles.append(Line2D([], [], color=colour, marker="o", linestyle="", label=LABELS[str(method)]))
+        handles.append(
+            Line2D([], [], color=colour, marker="o", linestyle="", label=method_label(str(method)))
+        )
     limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.plot(limits, limits, color=GREY, linewidth=0.8, zorder=0)
     ax.set(
@@ -155,13 +172,13 @@ def _against(check: Evidence, statistic: str, ax: Axes | None) -> Axes:
 
 
 def trace(
-    check: Evidence, method: str = "gibbs", quantity: str = "coefficient", ax: Axes | None = None
+    check: Measurements, method: str = GIBBS.name, quantity: str = "coefficient", ax: Axes | None = None
 ) -> Figure:
     """A sampler's chains, for the "coefficient" with the smallest ESS or for that regression's "sigma".
 
     Divergent trajectories are marked along the foot.
     """
-    require_choice("sampler", method, [name for name in SAMPLERS if name in check.fits])
+    require_choice("sampler", method, check.samplers)
     require_choice("quantity", quantity, ("coefficient", "sigma"))
     fit: Result = check.fits[method]
     posteriors = cast(list[SampledPosterior], fit.posteriors)
@@ -180,32 +197,32 @@ def trace(
     diverged = np.flatnonzero(posterior.diverging.any(axis=0))
     ax.vlines(diverged, 0, 0.07, transform=ax.get_xaxis_transform(), color=INK, linewidth=0.8)
     where = f"{plain(regression.name, 18)}, " * _many(check)
-    ax.set_title(f"{LABELS[method]}: {where}{name}", fontsize=10, loc="left")
+    ax.set_title(f"{method_label(method)}: {where}{name}", fontsize=10, loc="left")
     ax.set(xlim=(0, values.shape[1]), xlabel="Kept draw")
     return figure_of(ax)
 
 
-def timing(check: Evidence, ax: Axes | None = None) -> Figure:
+def timing(check: Measurements, ax: Axes | None = None) -> Figure:
     """The seconds that each method spent running and compiling."""
     table = check.timing
     ax, rows = axes(ax, height=1.1 + 0.3 * len(table)), np.arange(len(table))
     ax.barh(rows, table["run_seconds"], 0.6, color=canvas.BLUE, label="Running")
     ax.barh(rows, table["compile_seconds"], 0.6, table["run_seconds"], color="#cfd5db", label="Compiling")
-    ax.set_yticks(rows, [LABELS[method] for method in table["method"]])
+    ax.set_yticks(rows, [method_label(method) for method in table["method"]])
     ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Seconds")
     ax.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.95))
     return figure_of(ax)
 
 
-def _many(check: Evidence) -> bool:
-    return len(check.fits["gibbs"].problem) > 1
+def _many(check: Measurements) -> bool:
+    return len(check.reference.problem) > 1
 
 
-def _in_order(check: Evidence) -> list[str]:
-    return sorted(check.fits, key=lambda method: method not in SAMPLERS)
+def _in_order(check: Measurements) -> list[str]:
+    return check.samplers + check.approximations
 
 
-def _comparison(check: Evidence) -> pd.DataFrame:
+def _comparison(check: Measurements) -> pd.DataFrame:
     if check.comparison.empty:
         raise InputError("Only Gibbs was run, so there is nothing to compare with it.")
     return check.comparison
@@ -219,7 +236,7 @@ def _panels(count: int, across: int, height: float) -> list[Axes]:
     return [figure.add_subplot(down, across, place + 1) for place in range(count)]
 
 
-def _examples(check: Evidence, count: int) -> pd.DataFrame:
+def _examples(check: Measurements, count: int) -> pd.DataFrame:
     """From each class of effect in turn: the worst match, the median one, and then others between."""
     table = _comparison(check).groupby([*_KEY, "effect"], sort=False)["distance"].max().reset_index()
     picks = []
@@ -231,11 +248,17 @@ def _examples(check: Evidence, count: int) -> pd.DataFrame:
     return shown.assign(rank=rank).sort_values(["rank", "distance"])
 
 
-def _named(check: Evidence, predictors: Sequence[str], response: str | None) -> pd.DataFrame:
-    problem, table = check.fits["gibbs"].problem, _comparison(check)
+def _named(check: Measurements, predictors: Sequence[str], response: str | None) -> pd.DataFrame:
+    problem, table = check.reference.problem, _comparison(check)
     names = [predictors] if isinstance(predictors, str) else [str(name) for name in predictors]
     own = table[table["response"] == problem.regressions[problem.index(response)].name]
     own = own.drop_duplicates("predictor").set_index("predictor")
     if not names or not set(names) <= set(own.index):
         raise InputError(f"predictors must be some of {listing(own.index)}; got {names}.")
     return own.loc[names].reset_index()
+
+
+def _colour(method: str) -> str:
+    """The user's own engines share the colours that the built-in ones leave."""
+    spare = [colour for colour in PALETTE if colour not in _COLOURS.values()]
+    return _COLOURS.get(method, spare[sum(method.encode()) % len(spare)])

@@ -1,0 +1,100 @@
+"""Learning the adaptive prior's weights from EP's cavities; see (A1) in docs/derivation.md."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from hs_ppl.engines.ep import sweep
+from hs_ppl.numerics.mixture import components
+from hs_ppl.priors import Prior
+from hs_ppl.priors.adaptive import CENTRES, Adaptive
+
+_BINS = np.array([1, 0.02, 0.005])
+"""The widths of a tally's cells in group code, log(precision τ²) and asinh |z|."""
+_HORSESHOE_COUNT = 1.0
+"""The horseshoe's weights count for so many coefficients, so that no size of effect is ruled out."""
+_RIDGE_COUNT, _RIDGE_MARGIN = 2.0, 1.0
+"""The best single scale counts for so many, unless the mixture beats it by more than so many nats."""
+_STEPS = 30
+_UNRESOLVED = 1.0
+"""A prior variance below this many squared standard errors matters only through the mean of such."""
+
+
+def tally(sites: Sequence[sweep.Sites], groups: Sequence[np.ndarray], wanted: Sequence[bool]) -> np.ndarray:
+    """The wanted groups' cavities as rows of a cell and its count, whose number is bounded."""
+    rows = [np.zeros((0, 4))]
+    for own, group in zip(sites, groups, strict=True) if any(wanted) else ():
+        precision, shift = own.found[[sweep.PRECISION, sweep.SHIFT]]
+        z = np.abs(shift) * np.sqrt(own.noise_precision / precision)
+        cells = np.column_stack([group, np.log(precision) - own.log_precision[group], np.arcsinh(z)])
+        rows.append(np.column_stack([np.rint(cells / _BINS), np.ones(len(z))])[np.array(wanted)[group]])
+    return add(rows)
+
+
+def add(tallies: Sequence[np.ndarray]) -> np.ndarray:
+    """Add tallies up."""
+    rows = np.concatenate(tallies)
+    cells, which = np.unique(rows[:, :3], axis=0, return_inverse=True)
+    return np.column_stack([cells, np.bincount(which.ravel(), rows[:, 3], len(cells))])
+
+
+class WeightSearch:
+    """Proposes one group's weights.
+
+    Linked predictors count one signal several times, which makes EM overshoot. Each step that turns back on
+    the last therefore halves the share that is taken.
+    """
+
+    def __init__(self, code: int) -> None:
+        self._code, self._share, self._last = code, 1.0, np.zeros(len(CENTRES))
+
+    def propose(self, prior: Prior, cavities: np.ndarray) -> tuple[Adaptive, float]:
+        """The next prior, and the nats that it should gain."""
+        assert isinstance(prior, Adaptive)
+        weights, gain = _improve(prior, cavities, self._code)
+        change = np.sqrt(weights) - np.sqrt(prior.probabilities)
+        self._share, self._last = self._share / 2 if change @ self._last < 0 else self._share, change
+        mixed = self._share * weights + (1 - self._share) * prior.probabilities
+        return Adaptive(tuple(mixed)), self._share * gain
+
+
+def _improve(prior: Adaptive, cavities: np.ndarray, code: int) -> tuple[np.ndarray, float]:
+    """Steps of EM on one group's weights with the cavities held, and the nats that they gain."""
+    own = cavities[cavities[:, 0] == code]
+    precision, z, count = np.exp(own[:, 1] * _BINS[1]), np.sinh(own[:, 2] * _BINS[2]), own[:, 3]
+    square = np.exp(2 * prior.nodes(len(CENTRES))[0])
+    likelihood, _ = components(precision, z * np.sqrt(precision), 1.0, square, 1.0)
+    single = count @ np.log(likelihood + 1e-300)
+
+    def maximise(pseudo: np.ndarray) -> np.ndarray:
+        weights = prior.probabilities
+        for _ in range(_STEPS):
+            weights = weights * ((count / (likelihood @ weights)) @ likelihood) + pseudo
+            weights /= weights.sum()
+        return weights
+
+    pseudo = _HORSESHOE_COUNT * Adaptive().probabilities
+    lead = count @ np.log(likelihood @ maximise(pseudo)) - single.max()
+    pseudo = pseudo + _RIDGE_COUNT * special.expit(2 * (_RIDGE_MARGIN - lead)) * special.softmax(single)
+    both = np.column_stack([prior.probabilities, maximise(pseudo)])
+    before, after = count @ np.log(likelihood @ both) + pseudo @ np.log(both)
+    return both[:, 1], float(after - before)
+
+
+def merge_unresolved(prior: Prior, cavities: np.ndarray, code: int) -> Prior:
+    """In a learnt shape, merge the scales that the data cannot tell apart, keeping their mean variance.
+
+    The evidence hardly changes. But mean-field VB's gap grows with the spread of λ among the nulls, and a
+    large gap makes it leave chance effects unshrunk.
+    """
+    own = cavities[cavities[:, 0] == code]
+    if not (len(own) and isinstance(prior, Adaptive)):
+        return prior
+    square, weights = np.exp(2 * CENTRES), prior.probabilities.copy()
+    small = square * np.exp(np.average(own[:, 1], weights=own[:, 3]) * _BINS[1]) < _UNRESOLVED
+    if small.sum() > 1:
+        mass = weights[small].sum()
+        place = np.interp(weights[small] @ square[small] / mass, square, np.arange(len(square)))
+        weights[small] = mass * np.maximum(1 - np.abs(np.flatnonzero(small) - place), 0)
+    return Adaptive(tuple(weights))

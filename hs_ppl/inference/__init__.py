@@ -1,1 +1,0 @@
-"""The engines: variational Bayes, expectation propagation, Gibbs and NUTS."""

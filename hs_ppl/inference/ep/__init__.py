@@ -1,6 +1,0 @@
-"""Expectation propagation. docs/derivation.md has the mathematics."""
-
-from hs_ppl.inference.ep.driver import fit, guides
-from hs_ppl.inference.ep.learning import learn_scales, learn_shapes
-
-__all__ = ["fit", "guides", "learn_scales", "learn_shapes"]

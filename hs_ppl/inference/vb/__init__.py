@@ -1,6 +1,0 @@
-"""Block mean-field variational Bayes. docs/derivation.md has the mathematics."""
-
-from hs_ppl.inference.vb.driver import fit
-from hs_ppl.inference.vb.paper import fit as fit_as_paper
-
-__all__ = ["fit", "fit_as_paper"]

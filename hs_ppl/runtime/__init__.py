@@ -1,0 +1,1 @@
+"""Blocks, memory, threads, Dask and checkpoints. Nothing here is statistics."""
