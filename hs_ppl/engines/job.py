@@ -1,5 +1,7 @@
 """What an engine is given: the problem, where to run, and the hyperparameters by the chosen schedule."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +16,9 @@ from hs_ppl.runtime.runner import Runner
 from hs_ppl.scales import limits
 from hs_ppl.scales.limits import Census
 from hs_ppl.settings import Settings
+
+_FEWEST_GENES, _FEWEST_PAIRS = 128, 1000
+"""A sample of a network keeps at least so many genes, and coefficients in each group."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,16 +54,16 @@ class Job:
         if self.settings.schedule != "default":
             return self.by_bound().shared
         start = self.shaped.scales.tau if self.shaped else None
-        return self._with_shapes(ep.learn_scales(self.runner, self._priors, self.sizes, start, self.settings))
+        with self._sample() as (runner, sizes):
+            return self._with_shapes(ep.learn_scales(runner, self._priors, sizes, start, self.settings))
 
     @cached_property
     def shaped(self) -> Hyperparameters | None:
         """The priors with their shapes learnt, if any has one to learn."""
         if not any(map(unlearnt, self.priors)):
             return None
-        return ep.learn_shapes(
-            self.runner, self.priors, self.sizes, self.given, self.settings, self.variational
-        )
+        with self._sample() as (runner, sizes):
+            return ep.learn_shapes(runner, self.priors, sizes, self.given, self.settings, self.variational)
 
     def by_bound(self) -> Outcome:
         """VB under the schedule "bound" or "paper", which finds the scales together with the posteriors."""
@@ -70,6 +75,17 @@ class Job:
                 self.runner, priors, sizes, self.given or limits.for_bound(sizes, priors), self.settings
             )
         return outcome._replace(shared=self._with_shapes(outcome.shared))
+
+    @contextmanager
+    def _sample(self) -> Iterator[tuple[Runner, Census]]:
+        """The regressions to learn from: all, except for evenly spaced genes of a large network."""
+        sizes, totals = self.sizes, self.sizes.counts.sum(axis=0)
+        stride = int(min(len(self.problem) / _FEWEST_GENES, totals[totals > 0].min() / _FEWEST_PAIRS))
+        if stride < 2 or not ep.shares_algebra(self.problem, self.settings):
+            yield self.runner, sizes
+            return
+        with self.execution.runner(self.problem.subset(range(0, len(self.problem), stride))) as runner:
+            yield runner, Census(sizes.rows[::stride], sizes.counts[::stride], sizes.norm)
 
     @property
     def _priors(self) -> tuple[Prior, ...]:

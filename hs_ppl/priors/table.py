@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hs_ppl.errors import InputError
+from hs_ppl.numerics.native import inline
 from hs_ppl.priors.base import Prior
 
 _CELLS = 256
@@ -64,6 +65,21 @@ def lookup(table: Table, group: Any, log_l: Any) -> tuple[Any, Any, Any]:
         slope = slope * t + log_local_precision
         log_local_precision = log_local_precision * t + terms[..., 0, power]
         penalty = penalty * t + terms[..., 1, power]
+    return log_local_precision, 2 * density * slope, penalty
+
+
+@inline
+def evaluate_table(table: Table, code: int, log_l: float) -> tuple[float, float, float]:
+    """`lookup` in native code, for one log l within the usable range."""
+    density = _CELLS / (table.highest[code] - table.lowest[code])
+    position = (log_l - table.lowest[code]) * density
+    cell = min(int(position), _CELLS - 1) if position > 0 else 0
+    t, terms = 2 * (position - cell) - 1, table.coefficients
+    log_local_precision, slope, penalty = terms[code, cell, 0, 0], 0.0, terms[code, cell, 1, 0]
+    for power in range(1, _ORDER):
+        slope = slope * t + log_local_precision
+        log_local_precision = log_local_precision * t + terms[code, cell, 0, power]
+        penalty = penalty * t + terms[code, cell, 1, power]
     return log_local_precision, 2 * density * slope, penalty
 
 

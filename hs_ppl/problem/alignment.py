@@ -124,10 +124,10 @@ def complete(*matrices: Matrix, missing: str) -> list[Matrix]:
 
 def drop_incomplete(matrices: Sequence[Matrix], judged: Sequence[Matrix]) -> list[Matrix]:
     """Leave out of aligned tables the samples with a missing value in one of ``judged``."""
+    if all(np.isfinite(matrix.values).all() for matrix in judged):
+        return list(matrices)
     whole = np.array([np.isfinite(matrix.values).all(axis=1) for matrix in judged])
     keep = whole.all(axis=0)
-    if keep.all():
-        return list(matrices)
     where = " or ".join(matrix.what for matrix, rows in zip(judged, whole, strict=True) if not rows.all())
     if not keep.any():
         raise InputError(

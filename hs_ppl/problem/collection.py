@@ -72,9 +72,13 @@ class Problem:
         """A regression's working X and y."""
         return working_arrays(self.data(index), self.regressions[index], self.intercept)
 
-    def layout(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """`design` and `codes` as a block stores them, where the code −1 marks a column that is not used."""
-        return *self.design(index), self.codes(index)
+    def columns(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """`design` as a block stores it."""
+        return self.design(index)
+
+    def column_codes(self, index: int) -> np.ndarray:
+        """`codes` for `columns`, where −1 marks a column that is not used."""
+        return self.codes(index)
 
     @property
     def is_lazy(self) -> bool:
@@ -94,6 +98,8 @@ class Problem:
     def codes(self, index: int) -> np.ndarray:
         """For each working column of a regression, the position of its group in `groups`."""
         regression = self.regressions[index]
+        if len(self.groups) == 1:
+            return np.zeros(regression.size, np.int32)
         code = {label: position for position, label in enumerate(self.groups)}
         return np.array([code[label] for label in regression.labels], dtype=np.int32)[regression.source]
 

@@ -3,6 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,7 +104,7 @@ def as_matrix(table: Any, what: str, prefix: str = "x", categories: bool = False
     what = called(table, what)
     table = _tabular(as_frame(table), what)
     if isinstance(table, np.ndarray):
-        return Matrix(what, table, tuple(f"{prefix}{column}" for column in range(table.shape[1])))
+        return Matrix(what, table, _numbered(prefix, table.shape[1]))
     columns = labels(table.columns.tolist())
     if is_default(table.columns):
         columns = tuple(prefix + column for column in columns)
@@ -124,6 +125,11 @@ def as_matrix(table: Any, what: str, prefix: str = "x", categories: bool = False
         coded |= _coded(cells, matrix, column, categories)
     values = np.column_stack([matrix.values, *coded.values()])
     return matrix._replace(values=values, columns=tuple(coded))
+
+
+@lru_cache(maxsize=8)
+def _numbered(prefix: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{prefix}{column}" for column in range(count))
 
 
 def _tabular(table: Any, what: str) -> np.ndarray | pd.DataFrame:

@@ -1,8 +1,13 @@
 """Projecting the intercept and the covariates out of a regression."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import linalg
 
+from hs_ppl.numerics.native import inner, native
+
+_ROUNDING = 8 * np.finfo(float).eps
 _NEGLIGIBLE = 1e-8
 """A column is explained by others when less than this share of its length is left."""
 
@@ -10,7 +15,7 @@ _NEGLIGIBLE = 1e-8
 def is_constant(columns: np.ndarray) -> np.ndarray:
     """Whether each column is constant up to rounding."""
     low, high = columns.min(axis=0), columns.max(axis=0)
-    return high - low <= 8 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
+    return high - low <= _ROUNDING * np.maximum(np.abs(low), np.abs(high))
 
 
 def lengths(columns: np.ndarray) -> np.ndarray:
@@ -34,9 +39,18 @@ class Projection:
         self.kept = self._independent(self.centre(covariates))
         self.columns = self.unshrunk(covariates)
         self.rank = self.columns.shape[1]
+        self._reflectors, self._factors = np.zeros((0, 0)), np.zeros(0)
         if self.rank:
             centred = self.unshrunk(self.centre(covariates))
-            (self._reflectors, self._factors), _ = linalg.qr(centred, mode="raw", check_finite=False)
+            (packed, self._factors), _ = linalg.qr(centred, mode="raw", check_finite=False)
+            self._reflectors = np.ascontiguousarray(np.triu(packed.T, 1) + np.eye(*packed.T.shape))
+
+    @classmethod
+    def of(cls, covariates: np.ndarray, intercept: bool) -> "Projection":
+        """The same, shared by the regressions that have no covariates."""
+        return (
+            cls(covariates, intercept) if covariates.size else _without_covariates(len(covariates), intercept)
+        )
 
     def unshrunk(self, covariates: np.ndarray) -> np.ndarray:
         """The intercept column, if any, and the independent covariates."""
@@ -55,16 +69,9 @@ class Projection:
 
         Columns that the unshrunk ones explain come back as exact zeros.
         """
-        rotated = self.centre(columns)
-        before = lengths(rotated)
-        if self.rank and rotated.size:
-            workspace = 64 * (rotated.shape[1] + 65)
-            rotated, _, _ = linalg.lapack.dormqr(
-                "L", "T", self._reflectors, self._factors, rotated, workspace, overwrite_c=True
-            )
-        rotated = rotated[self.rank :]
-        rotated[:, lengths(rotated) <= _NEGLIGIBLE * before] = 0
-        return rotated, before
+        rotated, before = np.array(columns.T, float, order="C"), np.empty(columns.shape[1])
+        _rotate(rotated, self.intercept, self._reflectors, self._factors, before)
+        return rotated.T[self.rank :], before
 
     def solver(self) -> np.ndarray:
         """The (k, n) matrix that takes a vector to its least-squares unshrunk coefficients."""
@@ -84,3 +91,51 @@ class Projection:
                 basis[:, index] = rest / left
                 kept.append(index)
         return np.array(kept, dtype=int)
+
+
+@lru_cache(maxsize=8)
+def _without_covariates(samples: int, intercept: bool) -> Projection:
+    return Projection(np.zeros((samples, 0)), intercept)
+
+
+@native
+def _rotate(
+    rows: np.ndarray, intercept: bool, reflectors: np.ndarray, factors: np.ndarray, before: np.ndarray
+) -> None:
+    """`Projection.residuals` in place, for a variable in each row, by Householder reflections."""
+    for k, row in enumerate(rows):
+        if intercept:
+            mean, constant = 0.0, True
+            for i in range(len(row)):
+                mean += row[i]
+            mean /= len(row)
+            for value in row:
+                if abs(value - row[0]) > _ROUNDING * abs(value):
+                    constant = False
+                    break
+            for i in range(len(row)):
+                row[i] = 0.0 if constant else row[i] - mean
+        before[k] = _length(row)
+        for j, reflector in enumerate(reflectors):
+            along = 0.0
+            for i in range(len(row)):
+                along += reflector[i] * row[i]
+            for i in range(len(row)):
+                row[i] -= factors[j] * along * reflector[i]
+        if _length(row[len(factors) :]) <= _NEGLIGIBLE * before[k]:
+            for i in range(len(row)):
+                row[i] = 0
+
+
+@inner
+def _length(vector: np.ndarray) -> float:
+    """As `lengths`."""
+    square = 0.0
+    for i in range(len(vector)):
+        square += vector[i] ** 2
+    if 1e-300 < square < 1e300:
+        return np.sqrt(square)
+    length = 0.0
+    for value in vector:
+        length = np.hypot(length, value)
+    return length

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -108,13 +109,13 @@ def prepare(data: Data, intercept: bool, standardize: bool) -> Regression:
         raise InputError(f"The response '{data.name}' is constant, so there is nothing to explain.")
     if not data.predictors:
         raise InputError(f"The response '{data.name}' has no predictors.")
-    projection = Projection(data.covariates, intercept)
+    projection = Projection.of(data.covariates, intercept)
     require_rows(data.name, samples, projection.rank)
     y, _ = projection.residuals(data.y[:, None])
     if not y.any():
         raise InputError(f"The covariates explain the response '{data.name}' exactly; remove its copy.")
     X, spread = projection.residuals(data.X)
-    varies = np.count_nonzero(X, axis=0) > 0
+    varies = X.any(axis=0)
     if not varies.any():
         raise InputError(f"Every predictor of '{data.name}' is constant or explained by the covariates.")
 
@@ -122,8 +123,9 @@ def prepare(data: Data, intercept: bool, standardize: bool) -> Regression:
     # The noise prior is stated for a response of unit variance, except in the paper's own model.
     y_scale = float(lengths(y)[0] / np.sqrt(samples)) if standardize or intercept else 1.0
     X /= x_scale
+    energy = np.einsum("ij,ij->j", X, X)
     leader, sign = _find_identical(X, varies, data.groups)
-    source = np.unique(leader[varies])
+    source = np.flatnonzero(varies & (leader == np.arange(len(leader))))
     column = np.where(varies, np.searchsorted(source, leader), -1)
     copies = np.bincount(leader, minlength=len(leader))[leader]
     return Regression(
@@ -136,19 +138,24 @@ def prepare(data: Data, intercept: bool, standardize: bool) -> Regression:
         source=source,
         x_scale=x_scale[source],
         y_scale=y_scale,
-        energy=np.einsum("ij,ij->j", X, X)[source],
+        energy=energy[source],
         redundant=tuple(name for k, name in enumerate(data.covariate_names) if k not in projection.kept),
     )
 
 
 def working_arrays(data: Data, regression: Regression, intercept: bool) -> tuple[np.ndarray, np.ndarray]:
     """The (n − k, s) design and the response of the working model."""
-    projection = Projection(data.covariates, intercept)
+    projection = Projection.of(data.covariates, intercept)
     everything = regression.size == len(data.predictors)
     X, _ = projection.residuals(data.X if everything else data.X[:, regression.source])
     y, _ = projection.residuals(data.y[:, None])
     X /= regression.x_scale
     return X, y[:, 0] / regression.y_scale
+
+
+@lru_cache(maxsize=8)
+def _direction(rows: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal(rows)
 
 
 def _find_identical(
@@ -159,7 +166,7 @@ def _find_identical(
     The column from the smallest group stands for the set: its label is the most specific knowledge.
     """
     leader, sign = np.arange(X.shape[1]), np.ones(X.shape[1])
-    fingerprint = np.random.default_rng(0).standard_normal(len(X)) @ X
+    fingerprint = _direction(len(X)) @ X
     slack = 1e-10 * lengths(X)
     order = np.flatnonzero(varies)[np.argsort(np.abs(fingerprint[varies]), kind="stable")]
     breaks = np.diff(np.abs(fingerprint[order])) > slack[order[1:]] * np.sqrt(len(X))

@@ -1,6 +1,7 @@
 """Every column of one matrix regressed on all the others."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,43 @@ from hs_ppl.problem.collection import Problem
 from hs_ppl.problem.data import Data, checksum
 from hs_ppl.problem.projection import Projection
 from hs_ppl.problem.regression import Regression, require_rows
+
+
+class _Columns(NamedTuple):
+    names: tuple[str, ...]
+    groups: tuple[str, ...]
+    classes: np.ndarray
+    x_scale: np.ndarray
+    y_scale: np.ndarray
+    energy: np.ndarray
+    order: np.ndarray
+
+
+class _Node(Regression):
+    """A node's regression. Its long fields are made at each use, since p of each would take p² numbers."""
+
+    _columns: _Columns
+    _node: int
+
+    def __init__(self, columns: _Columns, node: int, rows: int, redundant: tuple[str, ...]) -> None:
+        own = {"name": columns.names[node], "y_scale": float(columns.y_scale[node]), "redundant": redundant}
+        vars(self).update(
+            own, rows=rows, column=columns.order, source=columns.order, _columns=columns, _node=node
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("predictors", "labels", "weight", "x_scale", "energy"):
+            raise AttributeError(name)
+        columns, node = self._columns, self._node
+        if name == "predictors":
+            return columns.names[:node] + columns.names[node + 1 :]
+        if name == "labels":
+            return tuple(np.array(columns.groups, dtype=object)[np.delete(columns.classes[node], node)])
+        return self.y_scale / self.x_scale if name == "weight" else np.delete(getattr(columns, name), node)
+
+    @property
+    def identical(self) -> dict[int, list[str]]:
+        return {}
 
 
 class SharedProblem(Problem):
@@ -31,6 +69,8 @@ class SharedProblem(Problem):
     ----------
     working
         The (n − k, p) matrix of the working model.
+    response_factor
+        What each column of it is multiplied by as a response.
     positions
         The column that each regression explains.
     """
@@ -71,26 +111,13 @@ class SharedProblem(Problem):
             )
         scale = spread / np.sqrt(samples) if standardize else np.ones(count)
         y_scale = spread / np.sqrt(samples) if self.scale_responses else scale
-        self.working, self._response_factor = working / scale, scale / y_scale
-        energy = np.einsum("ij,ij->j", self.working, self.working)
+        self.working, self.response_factor = working / scale, scale / y_scale
         redundant = tuple(name for k, name in enumerate(self.covariate_names) if k not in projection.kept)
-        order, labels = np.arange(count - 1), np.array(self.groups, dtype=object)
-        self.regressions = [
-            Regression(
-                name=name,
-                predictors=self.names[:node] + self.names[node + 1 :],
-                labels=tuple(labels[np.delete(self.classes[node], node)]),
-                rows=len(working),
-                column=order,
-                weight=y_scale[node] / np.delete(scale, node),
-                source=order,
-                x_scale=np.delete(scale, node),
-                y_scale=float(y_scale[node]),
-                energy=np.delete(energy, node),
-                redundant=redundant,
-            )
-            for node, name in enumerate(self.names)
-        ]
+        energy = np.einsum("ij,ij->j", self.working, self.working)
+        columns = _Columns(
+            self.names, self.groups, self.classes, scale, y_scale, energy, np.arange(count - 1)
+        )
+        self.regressions = [_Node(columns, node, len(working), redundant) for node in range(count)]
 
     def data(self, index: int) -> Data:
         """A regression in the user's units."""
@@ -111,11 +138,16 @@ class SharedProblem(Problem):
 
     def response(self, index: int) -> np.ndarray:
         """A regression's working y."""
-        return self.working[:, self.positions[index]] * self._response_factor[self.positions[index]]
+        return self.working[:, self.positions[index]] * self.response_factor[self.positions[index]]
 
-    def layout(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def columns(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The whole matrix, of which the response's own column is not used."""
-        return self.working, self.response(index), np.insert(self.codes(index), self.positions[index], -1)
+        return self.working, self.response(index)
+
+    def column_codes(self, index: int) -> np.ndarray:
+        codes = self.classes[self.positions[index]].astype(np.int32)
+        codes[self.positions[index]] = -1
+        return codes
 
     @property
     def held_bytes(self) -> int:

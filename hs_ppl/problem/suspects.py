@@ -38,9 +38,9 @@ def missing_code(values: np.ndarray) -> Code | None:
     if len(values) <= _FEWEST:
         return None
     ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
-    columns = np.flatnonzero(np.isin(ends, MISSING_CODES + _RARER_CODES).any(axis=0))
-    if not len(columns):
+    if set(MISSING_CODES + _RARER_CODES).isdisjoint(ends.ravel().tolist()):
         return None
+    columns = np.flatnonzero(np.isin(ends, MISSING_CODES + _RARER_CODES).any(axis=0))
     own, found = values[:, columns], []
     usual = np.isin(own, MISSING_CODES)
     for code in np.intersect1d(own[usual].tolist() + ends.ravel().tolist(), MISSING_CODES + _RARER_CODES):
@@ -190,6 +190,8 @@ def refuse_unused_ids(matrices: Sequence[Matrix]) -> None:
 def _possible_ids(matrix: Matrix) -> dict[str, set[str]]:
     """The values of each column of distinct whole numbers, as text."""
     if len(matrix.columns) < 2 or len(matrix.values) < _FEWEST:
+        return {}
+    if not (matrix.values[0] == np.rint(matrix.values[0])).any():
         return {}
     columns = _distinct(matrix.values, _whole(matrix.values))
     ends = columns if len(columns) <= 4 else columns[[0, 1, -1]]

@@ -11,7 +11,7 @@ from hs_ppl.problem import Problem
 from hs_ppl.runtime import blocks
 from hs_ppl.runtime.caps import memory_caps
 from hs_ppl.runtime.memory import allowed, in_words
-from hs_ppl.runtime.runner import CACHE_BYTES, block_bytes, cores
+from hs_ppl.runtime.runner import CACHE_BYTES, cores
 
 PROCESS = 4e8
 """The libraries and their compiled code."""
@@ -54,16 +54,14 @@ def of_fit(problem: Problem, draws: DrawBytes, room: float, workers: int | None 
     """
     plans, lazy, held = blocks.plan(problem), problem.is_lazy, problem.held_bytes
     coefficients = sum(len(each.predictors) for each in problem.regressions)
-    # A block is built from a projected copy of each design, and then copied for JAX. EP and the checks
+    # A block is built from a projected copy of each design, and then laid end to end. EP and the checks
     # take two more.
     design = 8 * max(each.rows * len(each.predictors) for each in problem.regressions)
     solve = design * (3 + lazy) + max(
-        (1 + (len(plans) > 1)) * block_bytes(problem, layout)
-        + 8 * _VECTORS * layout.slots * layout.shape.width
-        + 8 * _MATRICES * (layout.shape.rows or layout.shape.width) ** 2
+        2 * layout.bytes + 8 * _VECTORS * len(layout.members) * layout.width + 8 * _MATRICES * layout.side**2
         for layout in plans
     )
-    cached = sum(block_bytes(problem, layout) for layout in plans) if len(plans) > 1 else 0
+    cached = sum(layout.bytes for layout in plans) if len(plans) > 1 else 0
     parts = {
         "the program": PROCESS,
         "the data": held,

@@ -13,7 +13,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from hs_ppl.numerics.precision import float64, on_this_device
 from hs_ppl.problem import Problem
 from hs_ppl.progress import progress_bar
 from hs_ppl.runtime import blocks
@@ -33,25 +32,19 @@ class Piece:
     part: Problem
     layout: blocks.Plan
 
-    @float64()
     def run(self, room: float, task: Task, state: Any, args: tuple) -> tuple[Any, Any]:
         """Run a task on the block, in a process that may keep ``room`` bytes of blocks."""
         block = _kept.get(self)
         if block is None:
-            block = blocks.build(self.part, self.layout)
+            block = blocks.Block(self.part, self.layout)
             with _lock:
-                if sum(block_bytes(each.part, each.layout) for each in (self, *_kept)) <= room:
+                if sum(each.layout.bytes for each in (self, *_kept)) <= room:
                     _kept[self] = block
         return task(block, state, *args)
 
 
 _kept: WeakKeyDictionary[Piece, blocks.Block] = WeakKeyDictionary()
 _lock = threading.Lock()
-
-
-def block_bytes(problem: Problem, layout: blocks.Plan) -> int:
-    """The size of a block's matrices."""
-    return layout.shape.bytes * (1 if problem.is_network else layout.slots)
 
 
 class Runner:
@@ -116,13 +109,12 @@ class Runner:
     def execute(self, task: Task, states: dict[int, Any], args: tuple) -> Outcomes:
         """Run the task on the blocks that ``states`` names, and yield each outcome as it arrives."""
 
-        @on_this_device
         def run(index: int) -> tuple[int, tuple[Any, Any]]:
             return index, self._pieces[index].run(self._room, task, states[index], args)
 
         pool = ThreadPoolExecutor(cores())  # Also for one block, so that this thread is free for Ctrl-C.
         try:
-            with one_core() if len(self.plans) > 1 or self.plans[0].shape.flat else nullcontext():
+            with one_core() if len(self.plans) > 1 else nullcontext():
                 for future in as_completed([pool.submit(run, index) for index in states]):
                     yield future.result()
         finally:

@@ -1,22 +1,17 @@
 """Refitting by VB with some coefficients held at zero and the hyperparameters fixed."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from hs_ppl.engines.vb import ascent, tasks
 from hs_ppl.engines.vb.bound import constant
-from hs_ppl.numerics.gaussian import Gram
+from hs_ppl.numerics.design import Designs, pick
+from hs_ppl.numerics.lanes import padded
 from hs_ppl.posterior import Posterior
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE, Scales
 from hs_ppl.result import Result
 from hs_ppl.runtime.blocks import Block
-
-_NARROW_FROM = 512
-"""Narrower blocks are only masked, which needs no code beyond what their fit compiled."""
-_WIDTHS, _SLOTS = (32, 128), 32
 
 
 class Candidate(NamedTuple):
@@ -48,20 +43,14 @@ def refit(
 ) -> tuple[list[Candidate], float]:
     """A runner's task: the summed bound of the models that keep the scores above ``cutoff``."""
     keep = block.pack([each.score for each in candidates], -np.inf) > cutoff
-    sizes, count = keep.sum(axis=1), len(candidates)
-    changed = np.zeros(len(keep), bool)
-    changed[:count] = sizes[:count] != [each.size for each in candidates]
-    masked = replace(block, group=np.where(keep, block.group, -1).astype(block.group.dtype))
-
-    rows, shape = np.asarray(block.designs.rows), request.scales.shape
-    noise_shape = NOISE_SHAPE + rows / 2
-    bound = noise_shape * (np.log(noise_shape / (NOISE_RATE + np.asarray(block.designs.total) / 2)) - 1)
-    if (wanted := changed & (sizes > 0)).any():
-        log_precision = np.zeros((len(keep), len(shape)))
-        log_precision[:count] = [each.log_precision for each in candidates]
-        log_l = block.pack([each.log_l for each in candidates])
-        bound = np.where(wanted, _maximise(masked, log_l, log_precision, wanted, request), bound)
-    bound += constant(rows, tasks.group_counts(masked.group, len(shape)), shape)
+    sizes, designs, shape = keep.sum(axis=1), block.designs, request.scales.shape
+    changed = sizes != [each.size for each in candidates]
+    noise_shape = NOISE_SHAPE + designs.rows / 2
+    bound = noise_shape * (np.log(noise_shape / (NOISE_RATE + designs.total / 2)) - 1)
+    if len(slots := np.flatnonzero(changed & (sizes > 0))):
+        bound[slots] = _maximise(block, candidates, keep, slots, request)
+    block.require_finite(bound)
+    bound += constant(designs.rows, tasks.group_counts(np.where(keep, block.group, -1), len(shape)), shape)
     updated = [
         each._replace(size=int(sizes[slot]), bound=float(bound[slot])) if changed[slot] else each
         for slot, each in enumerate(candidates)
@@ -70,39 +59,19 @@ def refit(
 
 
 def _maximise(
-    block: Block, log_l: np.ndarray, log_precision: np.ndarray, wanted: np.ndarray, request: tasks.Request
+    block: Block, candidates: list[Candidate], keep: np.ndarray, slots: np.ndarray, request: tasks.Request
 ) -> np.ndarray:
-    """The wanted regressions' bounds, without their constant terms."""
-    slots, largest = len(wanted), (block.group[wanted] >= 0).sum(axis=1).max()
-    if block.group.shape[1] >= _NARROW_FROM and largest <= _WIDTHS[-1]:
-        block, log_l = _narrow(block, log_l, wanted, next(width for width in _WIDTHS if width >= largest))
-        spare = len(log_l) - slots
-        log_precision, wanted = np.pad(log_precision, ((0, spare), (0, 0))), np.pad(wanted, (0, spare))
-    target = tasks.target_of(block, request.tables, request.scales, request.held is not None)
-    position = np.hstack([log_l, log_precision])
-    state, _ = ascent.run(target, position, wanted, request.tolerance, request.max_sweeps)
-    bound = np.where(wanted, np.asarray(state.point.bound), 0)
-    block.require_finite(bound)
-    return bound[:slots]
-
-
-def _narrow(block: Block, log_l: np.ndarray, wanted: np.ndarray, width: int) -> tuple[Block, np.ndarray]:
-    """The wanted regressions' remaining columns alone, in the s × s form."""
-    designs, slots = jax.tree.map(np.asarray, block.designs), max(_SLOTS, len(wanted))
-    store, (target, start) = np.zeros((slots, width, width)), np.zeros((2, slots, width))
-    group, (total, rows) = np.full((slots, width), -1, np.int32), np.ones((2, slots))
-    for slot in np.flatnonzero(wanted):
-        columns, first = np.flatnonzero(block.group[slot] >= 0), designs.first[slot]
-        own = slice(len(columns))
-        if isinstance(designs, Gram):
-            store[slot, own, own] = designs.store[first][np.ix_(columns, columns)]
-            target[slot, own] = designs.target[slot, columns]
-        else:
-            tile, place = np.divmod(columns, designs.store.shape[2])
-            transposed = designs.store[first + tile, :, place]
-            store[slot, own, own] = transposed @ transposed.T
-            target[slot, own] = transposed @ designs.target[slot]
-        group[slot, own], start[slot, own] = block.group[slot, columns], log_l[slot, columns]
-        total[slot], rows[slot] = designs.total[slot], designs.rows[slot]
-    narrow = Gram(*jax.device_put((store, np.arange(slots), target, total, rows)))
-    return replace(block, designs=narrow, group=group), start
+    """The bounds of some regressions on their kept columns, without the constant terms."""
+    keep, sizes = keep[slots], keep[slots].sum(axis=1)
+    filled = np.arange(padded(sizes.max())) < sizes[:, None]
+    group, log_l = np.full(filled.shape, -1, np.int32), np.zeros(filled.shape)
+    group[filled] = block.group[slots][keep]
+    log_l[filled] = block.pack([each.log_l for each in candidates])[slots][keep]
+    designs = [
+        pick(block.designs, slot).select(np.flatnonzero(own)) for slot, own in zip(slots, keep, strict=True)
+    ]
+    prior = tasks.hierarchy(request.tables, request.scales, request.held is not None)
+    start = log_l, np.array([candidates[slot].log_precision for slot in slots])
+    return ascent.run(Designs.of(designs), group, prior, start, request.tolerance, request.max_sweeps)[
+        0
+    ].bound

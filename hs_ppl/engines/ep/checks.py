@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hs_ppl.engines.ep import pilot, sweep
-from hs_ppl.engines.ep.sweep import Sites, System
+from hs_ppl.engines.ep import pilot
+from hs_ppl.engines.ep.sites import MEAN, SHRINKAGE, SITE_VARIANCE, VARIANCE, Sites
+from hs_ppl.numerics.design import Design
 from hs_ppl.posterior import EPPosterior
 
 CLOSE_ENOUGH = 0.05
@@ -77,20 +78,19 @@ def judge(posterior: EPPosterior, errors: Errors) -> EPPosterior:
 
 def measure(
     posterior: EPPosterior,
-    empty: System,
-    filled: System,
+    design: Design,
     sites: Sites,
     probes: np.ndarray,
     rng: np.random.Generator,
 ) -> Errors:
     """Run the chains until the errors are `Errors.decisive`.
 
-    ``empty`` and ``filled`` are the system without and with the ``sites``; ``probes`` are rows of X.
+    The columns of ``design`` and of ``probes``, which are rows of X, are in the order of the ``sites``.
     """
-    mean, chains = sites.found[sweep.MEAN], _chains(posterior, empty, sites, probes, rng)
-    sd = posterior.noise_sd * np.sqrt(sites.found[sweep.VARIANCE])
-    fitted_sd = posterior.noise_sd * np.sqrt(_variance(filled, sites, probes))
-    size = len(mean) * len(empty.vector)
+    mean, chains = sites.table[MEAN], _chains(posterior, design, sites, probes, rng)
+    sd = posterior.noise_sd * np.sqrt(sites.table[VARIANCE])
+    fitted_sd = posterior.noise_sd * np.sqrt(_variance(design, sites.table[SITE_VARIANCE], probes))
+    size = len(mean) * len(design.target)
     for legs in _LEGS:
         for chain in chains:
             chain.advance(legs)
@@ -100,9 +100,11 @@ def measure(
     return errors
 
 
-def sampled_mean(posterior: EPPosterior, empty: System, sites: Sites, rng: np.random.Generator) -> np.ndarray:
+def sampled_mean(
+    posterior: EPPosterior, design: Design, sites: Sites, rng: np.random.Generator
+) -> np.ndarray:
     """A rough posterior mean that, unlike EP's, averages over rival explanations of the data."""
-    chains = _chains(posterior, empty, sites, np.zeros((0, len(empty.group))), rng)
+    chains = _chains(posterior, design, sites, np.zeros((0, len(sites.group))), rng)
     for chain in chains:
         chain.advance(_LEGS[0])
     return np.mean([chain.moments for chain in chains], axis=(0, 1))[0]
@@ -114,12 +116,12 @@ def within_reach(posterior: EPPosterior) -> bool:
 
 
 def _chains(
-    posterior: EPPosterior, empty: System, sites: Sites, probes: np.ndarray, rng: np.random.Generator
+    posterior: EPPosterior, design: Design, sites: Sites, probes: np.ndarray, rng: np.random.Generator
 ) -> list[pilot.Chain]:
     """One from EP's solution, and one from no signal."""
-    centred = 1 / sites.found[sweep.SHRINKAGE]
-    grid = pilot.Grid.of(empty, posterior.node_variance, posterior.node_weight, centred.max())
-    return [pilot.Chain(grid, start, empty.rows, probes, rng) for start in (centred, 0 * centred)]
+    centred = 1 / sites.table[SHRINKAGE]
+    grid = pilot.Grid.of(design, sites.group, posterior.node_variance, posterior.node_weight, centred.max())
+    return [pilot.Chain(grid, start, design.rows, probes, rng) for start in (centred, 0 * centred)]
 
 
 def _errors(
@@ -147,11 +149,14 @@ def _errors(
     )
 
 
-def _variance(filled: System, sites: Sites, probes: np.ndarray) -> np.ndarray:
+def _variance(design: Design, site_variance: np.ndarray, probes: np.ndarray) -> np.ndarray:
     """The variance of each fitted value under EP's Gaussian, in units of σ²."""
-    scaled = probes * sites.variance
-    through = scaled @ filled.columns if len(filled.columns) else scaled
-    return np.maximum((scaled * probes).sum(axis=1) - (through @ filled.matrix * through).sum(axis=1), 1e-12)
+    scaled, count = probes * site_variance, len(site_variance)
+    matrix = pilot.under_prior(design, np.array(site_variance))[0]
+    through, matrix = (
+        (scaled @ design.matrix[:count], matrix) if design.wide else (scaled, matrix[:count, :count])
+    )
+    return np.maximum((scaled * probes).sum(axis=1) - (through @ matrix * through).sum(axis=1), 1e-12)
 
 
 def _resolved(posterior: EPPosterior) -> bool:
@@ -159,4 +164,5 @@ def _resolved(posterior: EPPosterior) -> bool:
     narrowest, widest = posterior.node_variance[:, [0, -1]][posterior.group].T
     cut_off, square = widest > _CUT_OFF * narrowest, posterior.z**2
     beyond = cut_off & (square > 16) & (posterior.cavity_precision * widest < square)
-    return bool(posterior.marginals().weight[:, -1].max() < 0.8 and not beyond.any())
+    clearest = np.flatnonzero(square >= min(square.max(), 9))
+    return bool(posterior.marginals(clearest).weight[:, -1].max() < 0.8 and not beyond.any())

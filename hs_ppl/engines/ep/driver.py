@@ -1,16 +1,26 @@
 """EP for a whole problem, at given hyperparameters."""
 
+from typing import cast
+
+import numpy as np
+
 from hs_ppl.engines.ep import tasks
+from hs_ppl.engines.ep.low_rank import Basis
 from hs_ppl.engines.ep.nodes import Nodes
 from hs_ppl.posterior import EPPosterior, Guide
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
+from hs_ppl.problem import Problem
+from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.runtime.runner import Runner
 from hs_ppl.settings import Settings
 
 _MOST_SWEEPS = 200
 _ROUGH = 0.01
-_FEWEST_SAMPLED = 64
+_SAMPLED, _SAMPLING_BUDGET = 64, 5e8
+"""The regressions to sample, and the most for their sum of s² × the side of the matrix: a few seconds."""
+_MOST_EXACT = 200
+"""The genes up to which a network takes no short cut."""
 _FEW = 10
 """Up to this many regressions, the sampler adds little to the time of a fit by VB."""
 
@@ -20,18 +30,38 @@ def fit(
 ) -> list[EPPosterior]:
     """Every regression's posterior, checked; if not ``thorough``, only some are sampled."""
     count = len(runner.problem)
-    request = _request(priors, scales, settings, settings.tolerance or min(_ROUGH, 1e-4 * count))
-    stride = 1 if thorough else max(count // _FEWEST_SAMPLED, 1)
+    request = request_for(runner, priors, scales, settings, settings.tolerance or min(_ROUGH, 1e-4 * count))
+    stride = 1 if thorough else _stride(runner)
     return runner.gather(runner.map(tasks.finish, None, request, settings.seed, stride, label="EP")[1])
+
+
+def _stride(runner: Runner) -> int:
+    """Every so-manyth regression is sampled, within a budget; 0 if the budget allows none."""
+    cost = np.mean([layout.width**2 * layout.side for layout in runner.plans])
+    sampled = min(_SAMPLED, int(_SAMPLING_BUDGET / cost))
+    return sampled and max(len(runner.problem) // sampled, 1)
 
 
 def guides(runner: Runner, priors: tuple[Prior, ...], scales: Scales, settings: Settings) -> list[Guide]:
     """Every regression's own τ, and a mean to compare VB's with."""
-    arguments = _request(priors, scales, settings, _ROUGH), settings.seed, len(runner.problem) <= _FEW
+    arguments = (
+        request_for(runner, priors, scales, settings, _ROUGH),
+        settings.seed,
+        len(runner.problem) <= _FEW,
+    )
     return runner.gather(runner.map(tasks.guide, None, *arguments, label="EP")[1])
 
 
-def _request(
-    priors: tuple[Prior, ...], scales: Scales, settings: Settings, tolerance: float
+def shares_algebra(problem: Problem, settings: Settings) -> bool:
+    """Whether EP may take the short cuts for a large network, which a fine tolerance rules out."""
+    large = isinstance(problem, SharedProblem) and len(problem.names) > _MOST_EXACT
+    return large and (settings.tolerance or _ROUGH) >= _ROUGH
+
+
+def request_for(
+    runner: Runner, priors: tuple[Prior, ...], scales: Scales, settings: Settings, tolerance: float
 ) -> tasks.Request:
-    return tasks.Request(Nodes.of(priors), scales, tolerance, min(_MOST_SWEEPS, settings.max_sweeps))
+    """What to ask of the tasks."""
+    shared = shares_algebra(runner.problem, settings)
+    basis = Basis.of(cast(SharedProblem, runner.problem).working) if shared else None
+    return tasks.Request(Nodes.of(priors), scales, tolerance, min(_MOST_SWEEPS, settings.max_sweeps), basis)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from hs_ppl.engines.ep import shapes, tasks
+from hs_ppl.engines.ep.driver import request_for
 from hs_ppl.engines.ep.nodes import Nodes
-from hs_ppl.engines.ep.tasks import Request
 from hs_ppl.posterior import Hyperparameters
 from hs_ppl.priors import Prior
 from hs_ppl.priors.adaptive import unlearnt
@@ -74,10 +74,11 @@ def _climb(
     finest = settings.tolerance or min(0.01, 1e-3 * count)
     scales, tolerance, moved = Scales.pinned(start), _ROUGHEST, None
     states: list[Any] | None = None
-    before, nodes = None, Nodes.of(priors)
+    before, request = None, request_for(runner, priors, scales, settings, tolerance)
+    nodes, most = request.nodes, min(_ROUND_SWEEPS, settings.max_sweeps)
     weights = {code: shapes.WeightSearch(code) for code, wanted in enumerate(learning) if wanted}
     for done in range(_MOST_ROUNDS):
-        request = Request(nodes, scales, tolerance, min(_ROUND_SWEEPS, settings.max_sweeps), learning)
+        request = tasks.Request(nodes, scales, tolerance, most, request.basis, learning)
         states, reports = runner.map(tasks.advance, states, request, moved, label="Learning the prior")
         evidence = Evidence.join(runner.order, [report.evidence for report in reports])
         share = present / np.maximum(present.sum(axis=0), 1)

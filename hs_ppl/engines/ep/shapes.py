@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from hs_ppl.engines.ep import sweep
+from hs_ppl.engines.ep import sites
+from hs_ppl.engines.ep.iterates import Iterates
 from hs_ppl.numerics.mixture import components
 from hs_ppl.priors import Prior
 from hs_ppl.priors.adaptive import CENTRES, Adaptive
@@ -21,20 +22,22 @@ _UNRESOLVED = 1.0
 """A prior variance below this many squared standard errors matters only through the mean of such."""
 
 
-def tally(sites: Sequence[sweep.Sites], groups: Sequence[np.ndarray], wanted: Sequence[bool]) -> np.ndarray:
+def tally(own: Iterates, wanted: Sequence[bool]) -> np.ndarray:
     """The wanted groups' cavities as rows of a cell and its count, whose number is bounded."""
-    rows = [np.zeros((0, 4))]
-    for own, group in zip(sites, groups, strict=True) if any(wanted) else ():
-        precision, shift = own.found[[sweep.PRECISION, sweep.SHIFT]]
-        z = np.abs(shift) * np.sqrt(own.noise_precision / precision)
-        cells = np.column_stack([group, np.log(precision) - own.log_precision[group], np.arcsinh(z)])
-        rows.append(np.column_stack([np.rint(cells / _BINS), np.ones(len(z))])[np.array(wanted)[group]])
-    return add(rows)
+    if not any(wanted):
+        return np.zeros((0, 4))
+    slot, site = np.nonzero((own.group >= 0) & np.array(wanted)[own.group])
+    group, precision = own.group[slot, site], own.table[slot, sites.PRECISION, site]
+    z = np.abs(own.table[slot, sites.SHIFT, site]) * np.sqrt(np.exp(own.log_precision[slot, -1]) / precision)
+    cells = np.column_stack([group, np.log(precision) - own.log_precision[slot, group], np.arcsinh(z)])
+    return add([np.column_stack([np.rint(cells / _BINS), np.ones(len(z))])])
 
 
 def add(tallies: Sequence[np.ndarray]) -> np.ndarray:
     """Add tallies up."""
     rows = np.concatenate(tallies)
+    if not len(rows):
+        return rows
     cells, which = np.unique(rows[:, :3], axis=0, return_inverse=True)
     return np.column_stack([cells, np.bincount(which.ravel(), rows[:, 3], len(cells))])
 

@@ -2,59 +2,39 @@
 
 from dataclasses import replace
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, cast
 from zlib import crc32
 
 import numpy as np
 
-from hs_ppl.engines.ep import checks, shapes, sweep
+from hs_ppl.engines.ep import checks, iterates, low_rank, shapes, sites, sweep
+from hs_ppl.engines.ep.iterates import Iterates
 from hs_ppl.engines.ep.nodes import Nodes
-from hs_ppl.engines.ep.sweep import Caution, Hierarchy, Sites, System
-from hs_ppl.numerics.gaussian import Gram
+from hs_ppl.numerics.design import Design, pick
 from hs_ppl.posterior import EPPosterior, Guide
 from hs_ppl.priors.scales import NOISE_SHAPE, Scales
+from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.runtime.blocks import Block
 from hs_ppl.scales.search import Evidence
 
-CAUTIONS = (Caution(-0.8), Caution(-0.25), Caution(0.15), Caution(0.5), Caution(1.0), Caution(1.0, 0.4))
-"""From the most accurate updates to the most stable. Where one fails, EP starts again with the next."""
 _LOST = 0.3
 """A disagreement above this, in sds, makes the cavities useless even as evidence about τ."""
+_MOST_DOUBLES = 10**6
+"""A network with more coefficients keeps them in single precision, which is far finer than EP's error."""
 
 
 class Request(NamedTuple):
-    """What to solve for, and how far. ``learning`` marks the groups whose cavities are to be reported."""
+    """What to solve for, and how far.
+
+    ``basis`` is that of a large network, and ``learning`` marks the groups whose cavities are to be reported.
+    """
 
     nodes: Nodes
     scales: Scales
     tolerance: float
     max_sweeps: int
+    basis: low_rank.Basis | None
     learning: tuple[bool, ...] = ()
-
-
-class Iterate(NamedTuple):
-    """What is kept of a regression between tasks.
-
-    Attributes
-    ----------
-    order
-        The block's columns in the order of the sites: the most correlated with the response first, so that
-        the answer does not depend on the order of the user's columns.
-    error
-        The disagreement in the last sweep.
-    level
-        The position in `CAUTIONS`.
-    """
-
-    order: np.ndarray
-    sites: Sites
-    error: float
-    level: int
-    sweeps: int
-
-    def row(self, which: int) -> np.ndarray:
-        """A row of `Sites.found`, in the regression's order."""
-        return self.sites.found[which, self.order.argsort()]
 
 
 class Report(NamedTuple):
@@ -66,69 +46,85 @@ class Report(NamedTuple):
 
 
 def advance(
-    block: Block, previous: list[Iterate] | None, request: Request, moved: np.ndarray | None
-) -> tuple[list[Iterate], Report]:
+    block: Block, previous: Iterates | None, request: Request, moved: np.ndarray | None
+) -> tuple[Iterates, Report]:
     """Solve from nothing, or from earlier solutions with each log τ⁻² moved to its row of ``moved``."""
-    solutions = []
-    for slot, member in enumerate(block.members):
-        start = (
-            None if previous is None or moved is None else _moved(block, slot, previous[slot], moved[member])
-        )
-        solutions.append(_solve(block, slot, start, request)[0])
-    block.require_finite([each.sites.found for each in solutions])
-    groups = [block.group[slot, each.order] for slot, each in enumerate(solutions)]
-    sums = (
-        [
-            np.bincount(group, each.sites.found[row], len(request.scales.tau))
-            for group, each in zip(groups, solutions, strict=True)
-        ]
-        for row in (sweep.SCORE, sweep.CURVATURE)
-    )
-    evidence = Evidence(np.array([each.sites.log_precision for each in solutions]), *map(np.array, sums))
-    cavities = shapes.tally([each.sites for each in solutions], groups, request.learning)
-    return solutions, Report(evidence, cavities, sum(not each.error < _LOST for each in solutions))
+    start = None if previous is None or moved is None else previous.moved(moved[list(block.members)])
+    own = _solve(block, start, request)
+    evidence = Evidence(own.log_precision[:, :-1], own.sums(sites.SCORE), own.sums(sites.CURVATURE))
+    return own, Report(evidence, shapes.tally(own, request.learning), int(np.sum(~(own.error < _LOST))))
 
 
 def finish(block: Block, _: None, request: Request, seed: int, stride: int) -> tuple[None, list[EPPosterior]]:
-    """The posterior of each regression. All are screened, and every ``stride``-th is sampled as a check."""
-    posteriors = []
+    """The posterior of each regression. All are screened, and every ``stride``-th is sampled as a check.
+
+    They are solved from nothing, so that they depend on the hyperparameters and not on the way to them.
+    """
+    own, posteriors = _solve(block, None, request), []
     for slot, member in enumerate(block.members):
-        posterior, solution, filled = _answer(block, slot, request)
-        posterior = checks.screen(posterior)
+        posterior = checks.screen(_posterior(block, slot, own, request))
         if posterior.converged and not _exact(posterior):
-            if member % stride or not checks.within_reach(posterior):
+            if not stride or member % stride or not checks.within_reach(posterior):
                 posterior = replace(posterior, reason=checks.UNSAMPLED)
             else:
                 X, rng = block.part.design(slot)[0], _generator(seed, block.names[slot])
-                probes = X[:: ceil(len(X) / checks.PROBES), solution.order.argsort().argsort()]
-                empty = _system(block, slot, solution.order)
-                errors = checks.measure(posterior, empty, filled, solution.sites, probes, rng)
+                probes = X[:: ceil(len(X) / checks.PROBES), _places(own, slot).argsort()]
+                errors = checks.measure(posterior, _design(block, slot, own), own.sites(slot), probes, rng)
                 posterior = checks.judge(posterior, errors)
         posteriors.append(posterior)
-    block.require_finite([each.mean for each in posteriors])
     return None, posteriors
 
 
 def guide(block: Block, _: None, request: Request, seed: int, sample: bool) -> tuple[None, list[Guide]]:
     """What VB needs of each regression. With ``sample`` the mean is the pilot sampler's."""
-    guides = []
+    own, guides = _solve(block, None, request), []
     for slot, regression in enumerate(block.part.regressions):
-        posterior, solution, _filled = _answer(block, slot, request)
-        mean = posterior.mean
-        if sample and not _exact(posterior) and checks.within_reach(posterior):
-            empty, rng = _system(block, slot, solution.order), _generator(seed, regression.name)
-            mean = checks.sampled_mean(posterior, empty, solution.sites, rng)[solution.order.argsort()]
+        state = own.sites(slot)
+        mean = state.table[sites.MEAN]
+        if (
+            sample
+            and not _exact(found := _posterior(block, slot, own, request))
+            and checks.within_reach(found)
+        ):
+            mean = checks.sampled_mean(
+                found, _design(block, slot, own), state, _generator(seed, regression.name)
+            )
         # A new response misses by σ² and by the error of the fit, together σ² n / (n − parameters).
-        error = posterior.noise_sd**2 * max(regression.rows / (2 * posterior.noise_shape), 1)
-        guides.append(Guide(solution.sites.log_precision, mean, error))
+        inflation = max(regression.rows / (2 * _noise_shape(regression.rows, state)), 1)
+        error = float(np.exp(-state.log_precision[-1]) * inflation)
+        guides.append(Guide(state.log_precision[:-1], mean[_places(own, slot)], error))
     block.require_finite([each.mean for each in guides])
     return None, guides
 
 
-def _answer(block: Block, slot: int, request: Request) -> tuple[EPPosterior, Iterate, System]:
-    """Solved from nothing, so that it depends on the hyperparameters and not on the way to them."""
-    solution, filled = _solve(block, slot, None, request)
-    return _posterior(block, slot, solution, request), solution, filled
+def _solve(block: Block, own: Iterates | None, request: Request) -> Iterates:
+    basis, scales, slots = request.basis, request.scales, np.arange(len(block.group))
+    prior = sweep.Hierarchy(*request.nodes, -2 * np.log(scales.tau), np.array(scales.shape, float))
+    goal = float(request.tolerance), int(request.max_sweeps)
+    if basis is None:
+        own = own or Iterates.empty(
+            block.group, iterates.strengths(block.designs, block.group.shape[1]), len(scales.tau)
+        )
+    else:
+        part = cast(SharedProblem, block.part)
+        genes = np.array(part.positions)
+        own = own or Iterates.empty(block.group, basis.strengths(genes), len(scales.tau))
+        responses = basis.columns[genes] * part.response_factor[genes, None]
+        slots = slots[low_rank.solve(basis, responses, float(len(part.working)), own, prior, goal)]
+    if len(slots):
+        iterates.solve(block.designs, own, slots, prior, goal)
+    block.require_finite(own.table)
+    return own
+
+
+def _places(own: Iterates, slot: int) -> np.ndarray:
+    """The site of each of a regression's working columns."""
+    return own.order[slot, : own.count[slot]].argsort()
+
+
+def _design(block: Block, slot: int, own: Iterates) -> Design:
+    """With its columns in the order of the sites."""
+    return sweep.reorder(pick(block.designs, slot), own.order[slot, : own.count[slot]])
 
 
 def _exact(posterior: EPPosterior) -> bool:
@@ -140,72 +136,35 @@ def _generator(seed: int, name: str) -> np.random.Generator:
     return np.random.default_rng([seed, crc32(name.encode())])
 
 
-def _posterior(block: Block, slot: int, solution: Iterate, request: Request) -> EPPosterior:
-    sites, scales = solution.sites, request.scales
-    group, noise_sd = block.unpack(block.group, slot), float(sites.noise_precision[0] ** -0.5)
-    node_variance, node_weight, _ = request.nodes.at(sites.log_precision)
-    pull = scales.shape * np.exp(sites.log_precision) * scales.tau**2
-    curvature = np.bincount(group, solution.row(sweep.CURVATURE), len(pull))
-    left = block.part.regressions[slot].rows - sites.found[sweep.EXPLAINED].sum()
+def _noise_shape(rows: int, state: sites.Sites) -> float:
+    return float(NOISE_SHAPE + max(rows - state.table[sites.EXPLAINED].sum(), 1) / 2)
+
+
+def _posterior(block: Block, slot: int, own: Iterates, request: Request) -> EPPosterior:
+    state, scales, places = own.sites(slot), request.scales, _places(own, slot)
+    log_precision, noise_sd = state.log_precision[:-1], float(np.exp(-state.log_precision[-1] / 2))
+    node_variance, node_weight, _ = request.nodes.at(log_precision)
+    pull = scales.shape * np.exp(log_precision) * scales.tau**2
+    curvature = np.bincount(state.group, state.table[sites.CURVATURE], len(pull))
+    compact = block.part.is_network and block.part.standardize and len(places) ** 2 > _MOST_DOUBLES
+
+    def row(values: np.ndarray) -> np.ndarray:
+        return values[places].astype(np.float32 if compact else float, copy=False)
+
     return EPPosterior(
         method="ep",
-        converged=bool(solution.error < max(request.tolerance, checks.CLOSE_ENOUGH)),
-        sweeps=solution.sweeps,
-        mean=solution.row(sweep.MEAN),
-        sd=noise_sd * np.sqrt(solution.row(sweep.VARIANCE)),
+        converged=bool(own.error[slot] < max(request.tolerance, checks.CLOSE_ENOUGH)),
+        sweeps=int(own.sweeps[slot]),
+        mean=row(state.table[sites.MEAN]),
+        sd=row(noise_sd * np.sqrt(state.table[sites.VARIANCE])),
         noise_sd=noise_sd,
-        tau=np.exp(-sites.log_precision / 2),
-        prior_variance=sites.variance[solution.order.argsort()],
+        tau=np.exp(-log_precision / 2),
+        prior_variance=row(state.table[sites.SITE_VARIANCE]),
         tau_shape=np.maximum(pull, scales.shape) + np.maximum(curvature, 0),
-        noise_shape=float(NOISE_SHAPE + max(left, 1) / 2),
-        cavity_precision=solution.row(sweep.PRECISION),
-        cavity_shift=solution.row(sweep.SHIFT),
-        group=group,
+        noise_shape=_noise_shape(block.part.regressions[slot].rows, state),
+        cavity_precision=row(state.table[sites.PRECISION]),
+        cavity_shift=row(state.table[sites.SHIFT]),
+        group=state.group[places].astype(np.min_scalar_type(-len(pull)) if compact else np.int32),
         node_variance=node_variance,
         node_weight=node_weight,
     )
-
-
-def _moved(block: Block, slot: int, solution: Iterate, log_precision: np.ndarray) -> Iterate:
-    sites = Sites(*map(np.array, solution.sites))
-    shift = (log_precision - sites.log_precision)[block.group[slot, solution.order]]
-    # A null's site variance is about proportional to τ, and a signal's does not depend on it.
-    variance = sites.variance * np.exp(-(1 - sites.found[sweep.EXPLAINED]).clip(0, 1) * shift / 2)
-    return solution._replace(sites=sites._replace(variance=variance, log_precision=log_precision.copy()))
-
-
-def _solve(block: Block, slot: int, start: Iterate | None, request: Request) -> tuple[Iterate, System]:
-    """Also gives the system with the sites in it."""
-    prior = Hierarchy(*request.nodes, -2 * np.log(request.scales.tau), np.array(request.scales.shape, float))
-    order, sites, _, first, sweeps = start or (_order(block, slot), None, np.inf, 0, 0)
-    for level in range(first, len(CAUTIONS)):
-        system = _system(block, slot, order)
-        if sites is None or level > first:
-            sites = Sites.empty(system, prior.log_typical_precision)
-        error, count, failed = sweep.solve(
-            system, prior, sites, CAUTIONS[level], float(request.tolerance), int(request.max_sweeps)
-        )
-        sweeps += count
-        if not failed:
-            break
-    assert sites is not None
-    return Iterate(order, sites, error, level, sweeps), system
-
-
-def _order(block: Block, slot: int) -> np.ndarray:
-    live = np.flatnonzero(block.group[slot] >= 0)
-    columns, _, vector, energy, *_ = _system(block, slot, live)
-    return live[np.argsort(-((columns @ vector if len(columns) else vector) ** 2) / energy, kind="stable")]
-
-
-def _system(block: Block, slot: int, order: np.ndarray) -> System:
-    store, first, target, total, rows = map(np.asarray, block.designs[:5])
-    if isinstance(block.designs, Gram):
-        columns, matrix = np.zeros((0, 0)), store[first[slot]].take(order, axis=0).take(order, axis=1)
-        vector, energy = target[slot, order], np.diagonal(matrix).copy()
-    else:
-        (tile, place), count = np.divmod(order, store.shape[2]), int(rows[slot])
-        columns, matrix = np.ascontiguousarray(store[first[slot] + tile, :count, place]), np.eye(count)
-        vector, energy = target[slot, :count].copy(), np.einsum("ij,ij->i", columns, columns)
-    group = block.group[slot, order].astype(np.int64)
-    return System(columns, matrix, vector, energy, group, float(total[slot]), float(rows[slot]))

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from numba.extending import register_jitable
 
+from hs_ppl.numerics import lanes
+from hs_ppl.numerics.native import inline
 from hs_ppl.priors import Horseshoe, Prior
 
 _CELLS = 4096
@@ -47,22 +48,35 @@ class Density(NamedTuple):
     bounded: Any
     slab_precision: Any
 
-    def log_prob(self, group: Array, x: Array) -> Array:
-        """The log density of x."""
-        position = (x - self.start[group]) / self.step[group] + 1
-        cell = jnp.clip(position, 0, _CELLS + 1).astype(jnp.int32)
-        t, terms = position - cell, self.cubics[group, cell]
-        return ((terms[..., 0] * t + terms[..., 1]) * t + terms[..., 2]) * t + terms[..., 3]
 
-    def local_scale(self, group: Array, x: Array) -> Array:
-        """λ at x."""
-        growth = jnp.exp(jnp.clip(x, -_FARTHEST, _FARTHEST))
-        return self.low[group] + self.span[group] * growth / (1 + self.bounded[group] * growth)
+@inline
+def log_prob(own: Density, code: int, x: float) -> float:
+    """The log density of x in one group."""
+    position = (x - own.start[code]) / own.step[code] + 1
+    cell = int(min(position, _CELLS + 1.0)) if position > 0 else 0
+    t, terms = position - cell, own.cubics
+    return ((terms[code, cell, 0] * t + terms[code, cell, 1]) * t + terms[code, cell, 2]) * t + terms[
+        code, cell, 3
+    ]
 
-    @property
-    def logarithmic(self) -> Array:
-        """Whether x is log λ, so that adding to it multiplies λ."""
-        return (self.low == 0) & (self.bounded == 0)
+
+@register_jitable(_nrt=False, forceinline=True)
+def local_scale(own: Density, code: Any, x: Any) -> Any:
+    """λ at x; in Python, for arrays too."""
+    growth = np.exp(np.minimum(np.maximum(x, -_FARTHEST), _FARTHEST))
+    return own.low[code] + own.span[code] * growth / (1 + own.bounded[code] * growth)
+
+
+@inline
+def confined(x: float) -> float:
+    """Lanes of x within the range that `local_scale` allows."""
+    return lanes.smaller(lanes.larger(x, -_FARTHEST), _FARTHEST)
+
+
+@register_jitable(_nrt=False, forceinline=True)
+def is_logarithmic(own: Density, code: Any) -> Any:
+    """Whether x is log λ, so that adding to it multiplies λ."""
+    return (own.low[code] == 0) & (own.bounded[code] == 0)
 
 
 def stack(priors: Sequence[Prior]) -> Density:

@@ -10,18 +10,16 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from hashlib import sha256
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from hs_ppl.engines.gibbs.chain import Leg, compile_leg, longest_leg
+from hs_ppl.engines.gibbs import density, step
 from hs_ppl.engines.gibbs.convergence import shortfall
-from hs_ppl.engines.gibbs.state import Hierarchy, State
+from hs_ppl.engines.gibbs.state import Hierarchy, State, Target
 from hs_ppl.engines.gibbs.summaries import Batches, Thinned
 from hs_ppl.errors import NumericalError
-from hs_ppl.numerics.gaussian import Gram
-from hs_ppl.numerics.precision import float64, on_this_device
+from hs_ppl.numerics.design import pick
 from hs_ppl.posterior import Approximation, SampledPosterior
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
@@ -35,7 +33,7 @@ WARMUP, DRAWS = 200, 1000
 FIRST_CHECK, MOST_DRAWS = 512, 16384
 """`fit_to_target` checks after this many draws of each chain, and by default gives up at that many."""
 KEPT_BYTES = 2**28
-_STRETCH_FLOPS = 4e10
+_STRETCH_FLOPS = 1e11
 
 
 class _Schedule(NamedTuple):
@@ -51,13 +49,13 @@ class _Schedule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    """The chains of the regression in hand."""
+    """The chains of the regression in hand, and the states of their random generators."""
 
     states: list[State]
+    generators: list[Any]
     thinned: Thinned
     batches: Batches | None = None
     iterations: int = 0
-    compile_seconds: float = 0.0
     run_seconds: float = 0.0
 
 
@@ -144,100 +142,84 @@ def _stretch(
     work, threads = 0.0, min(cores(), schedule.chains) if schedule.alone else 1
     with ThreadPoolExecutor(threads) as pool, one_core() if threads > 1 else nullcontext():
         while work < _STRETCH_FLOPS and (slot := len(finished)) < len(block.members):
-            run = run or _begin(block, slot, starts[slot], prior, schedule)
+            target = Target.of(pick(block.designs, slot), block.group[slot], prior)
+            run = run or _begin(target, block.names[slot], starts[slot], schedule)
             left = next(stop for stop in stops if stop > run.iterations) - run.iterations
-            count = min(longest_leg(block.group.shape[1]), left)
-            run = _extend(block, slot, run, count, prior, schedule, pool.map if threads > 1 else map)
-            work += count * schedule.chains * _flops(block, slot)
+            count = min(longest_leg(len(target.group)), left)
+            run = _extend(target, block.names[slot], run, count, schedule, pool.map if threads > 1 else map)
+            work += count * schedule.chains * _flops(target)
             if run.iterations in stops[1:]:
-                posterior = _conclude(block, slot, run, prior, last=run.iterations == stops[-1])
+                posterior = _conclude(target, run, last=run.iterations == stops[-1])
                 if posterior is not None:
                     finished, run = (*finished, posterior), None
     return _Progress(starts, finished, run), len(finished) + (run.iterations / stops[-1] if run else 0)
 
 
-def _flops(block: Block, slot: int) -> float:
+def longest_leg(width: int) -> int:
+    """The most iterations in one call. Where they are quick, more of them share the cost of the call."""
+    return 256 if width <= 128 else 64
+
+
+def _flops(target: Target) -> float:
     """The cost of an iteration, as operations of a matrix product that would take as long."""
-    width, side = block.group.shape[1], block.designs.target.shape[1]
-    if isinstance(block.designs, Gram):
-        return 1e6 + 2e4 * width + 3 * width**3
-    return 1e6 + 2e4 * width + 10 * side**2 * (block.group[slot] >= 0).sum()
+    width, side = target.design.matrix.shape
+    return 5e5 + 1e4 * width + (6 if target.design.wide else 2) * side**2 * width
 
 
-def _begin(
-    block: Block, slot: int, start: Approximation | None, prior: Hierarchy, schedule: _Schedule
-) -> _Run:
-    present = block.group[slot] >= 0
-    unset = np.full(present.shape, np.nan)
-    blank = State(unset, np.asarray(np.nan), unset, np.full(prior.tau.shape, np.nan), unset)
-    warm = blank
+def _begin(target: Target, name: str, start: Approximation | None, schedule: _Schedule) -> _Run:
+    prior, present = target.prior, np.flatnonzero(target.group >= 0)
+    digests = (
+        sha256(f"{schedule.seed} {chain} {name}".encode()).digest() for chain in range(schedule.chains)
+    )
+    generators = [np.random.default_rng(int.from_bytes(digest)) for digest in digests]
+    states = [step.init(rng, target) for rng in generators]
     if start is not None:
-        group, beta, coordinate = block.group[slot, present], blank.beta.copy(), blank.coordinate.copy()
-        tau = np.where(prior.random, start.tau, prior.tau)
+        group, tau = target.group[present], np.where(prior.random, start.tau, prior.tau)
         with np.errstate(all="ignore"):
             log_lambda = np.log(start.prior_variance) / 2 - np.log(tau[group])
-        usable = prior.local.logarithmic[group] & np.isfinite(log_lambda)
-        beta[present], coordinate[present] = start.mean, np.where(usable, log_lambda, np.nan)
-        warm = State(beta, np.asarray(start.noise_sd, float), coordinate, np.log(tau / prior.tau), unset)
-    states = [blank if chain % 2 else warm for chain in range(schedule.chains)]
-    return _Run(states, Thinned(schedule.keep, stride=max(schedule.checks[0] // schedule.keep, 1)))
+        usable = density.is_logarithmic(prior.local, group) & np.isfinite(log_lambda)
+        for state in states[::2]:
+            state.beta[present], state.coordinate[present[usable]] = start.mean, log_lambda[usable]
+            state.sigma[:], state.log_tau[:] = start.noise_sd, np.log(tau / prior.tau)
+    thinned = Thinned(schedule.keep, stride=max(schedule.checks[0] // schedule.keep, 1))
+    return _Run(states, [rng.bit_generator.state for rng in generators], thinned)
 
 
-def _extend(
-    block: Block, slot: int, run: _Run, count: int, prior: Hierarchy, schedule: _Schedule, mapper: Callable
-) -> _Run:
+def _extend(target: Target, name: str, run: _Run, count: int, schedule: _Schedule, mapper: Callable) -> _Run:
     """Advance every chain by ``count`` iterations, which lie all within warm-up or all after it."""
-    legs = [
-        Leg(
-            slot,
-            block.group[slot],
-            _seed(schedule.seed, block.names[slot], chain),
-            run.iterations,
-            count,
-            schedule.warmup,
-            state,
-        )
-        for chain, state in enumerate(run.states)
-    ]
-    advance, compile_seconds = compile_leg(block.designs, prior, legs[0])
+
+    def one(state: State, generator: Any) -> tuple[State, np.ndarray, Any]:
+        rng = np.random.default_rng(0)
+        rng.bit_generator.state = generator
+        return *step.advance(
+            rng, target, state, run.iterations, count, schedule.warmup
+        ), rng.bit_generator.state
+
     began = perf_counter()
-
-    @on_this_device
-    @float64()
-    def one(leg: Leg) -> tuple[State, np.ndarray]:
-        return jax.device_get(advance(block.designs, prior, leg))
-
-    states, rows = zip(*mapper(one, legs), strict=True)
-    values = np.stack(rows, axis=1)[:count]
+    states, rows, generators = zip(*mapper(one, run.states, run.generators), strict=True)
+    values = np.stack(rows, axis=1)
     if not np.isfinite(values).all():
         raise NumericalError(
-            f"The Gibbs sampler reached a non-finite state in the regression '{block.names[slot]}'. "
+            f"The Gibbs sampler reached a non-finite state in the regression '{name}'. "
             "Its data or τ may be on an extreme scale: standardise the data, or try a smaller τ."
         )
     if run.iterations >= schedule.warmup:
-        stored = values.shape[2] - block.designs.target.shape[1]
+        stored = values.shape[2] - len(target.design.target)
         batches = (run.batches or Batches.around(values[0])).add(values)
         run = replace(run, batches=batches, thinned=run.thinned.add(values[..., :stored]))
-    return replace(
-        run,
-        states=list(states),
-        iterations=run.iterations + count,
-        compile_seconds=run.compile_seconds + compile_seconds,
-        run_seconds=run.run_seconds + perf_counter() - began,
-    )
+    seconds = run.run_seconds + perf_counter() - began
+    return _Run(list(states), list(generators), run.thinned, run.batches, run.iterations + count, seconds)
 
 
-def _seed(seed: int, name: str, chain: int) -> np.ndarray:
-    return np.frombuffer(sha256(f"{seed} {chain} {name}".encode()).digest()[:8], "<u4")
-
-
-def _conclude(block: Block, slot: int, run: _Run, prior: Hierarchy, last: bool) -> SampledPosterior | None:
+def _conclude(target: Target, run: _Run, last: bool) -> SampledPosterior | None:
     """The regression's posterior, unless it has not converged and may run on."""
     assert run.batches is not None
-    estimates, width = run.batches.estimates(), block.group.shape[1]
-    coefficients = np.flatnonzero(block.group[slot] >= 0)
+    estimates, width, prior = run.batches.estimates(), len(target.group), target.prior
+    coefficients = np.flatnonzero(target.group >= 0)
     scales = width + np.arange(1 + len(prior.tau))
     fitted = scales[-1] + 1 + np.flatnonzero(estimates.sd[scales[-1] + 1 :])
+    if not target.design.wide:
+        fitted = np.intersect1d(fitted, scales[-1] + 1 + coefficients)
     missed = shortfall(estimates, coefficients, scales, fitted if len(fitted) else coefficients)
     if missed and not last:
         return None
@@ -257,6 +239,6 @@ def _conclude(block: Block, slot: int, run: _Run, prior: Hierarchy, last: bool) 
         r_hat=estimates.r_hat[coefficients],
         ess=estimates.ess[coefficients],
         diverging=np.zeros(draws.shape[:2], bool),
-        compile_seconds=run.compile_seconds,
+        compile_seconds=0.0,
         run_seconds=run.run_seconds,
     )

@@ -1,7 +1,7 @@
 """The Gibbs sampler as an engine."""
 
 from hs_ppl.engines.base import Sampler, bytes_per_draw
-from hs_ppl.engines.gibbs import chain, driver
+from hs_ppl.engines.gibbs import driver
 from hs_ppl.engines.job import Job
 from hs_ppl.posterior import Outcome
 from hs_ppl.problem import Problem
@@ -27,5 +27,5 @@ class GibbsSampler(Sampler):
 def chain_bytes(problem: Problem, settings: Settings, total: int, draws: int) -> DrawBytes:
     """The memory for so many draws, if one draw of everything that is sampled takes ``total`` bytes."""
     keep = min(settings.keep_draws or max(driver.KEPT_BYTES // total, 4), draws)
-    leg = chain.longest_leg(max(each.size for each in problem.regressions))
+    leg = driver.longest_leg(max(each.size for each in problem.regressions))
     return DrawBytes(total * keep, max(bytes_per_draw(problem, settings)) * (14 * leg + 3 * keep))

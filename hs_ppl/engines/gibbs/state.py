@@ -3,51 +3,48 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from hs_ppl.engines.gibbs import density
-from hs_ppl.numerics.gaussian import Design, Gram, Wide
+from hs_ppl.numerics.design import Design
+from hs_ppl.numerics.native import inline, inner
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE, Scales
 
 
 class Hierarchy(NamedTuple):
-    """The whole prior as arrays: `Scales`, the local priors, and c and d of σ⁻² ~ Gamma(c, d).
+    """The whole prior as arrays: the local priors, `Scales`, and c and d of σ⁻² ~ Gamma(c, d).
 
     ``shape`` is 1 where it is not used.
     """
 
     local: density.Density
-    tau: Any
-    shape: Any
-    random: Any
-    half_cauchy: Any
-    noise_shape: Any
-    noise_rate: Any
+    tau: np.ndarray
+    shape: np.ndarray
+    random: np.ndarray
+    half_cauchy: bool
+    noise_shape: float = NOISE_SHAPE
+    noise_rate: float = NOISE_RATE
 
     @classmethod
     def of(cls, priors: Sequence[Prior], scales: Scales) -> "Hierarchy":
         """The hierarchy with one local prior for each group."""
         return cls(
             local=density.stack(priors),
-            tau=np.asarray(scales.tau, float),
+            tau=np.array(scales.tau, float),
             shape=np.where(np.isinf(scales.shape) | scales.half_cauchy, 1.0, scales.shape),
-            random=np.asarray(scales.random),
-            half_cauchy=np.asarray(scales.half_cauchy),
-            noise_shape=np.asarray(NOISE_SHAPE),
-            noise_rate=np.asarray(NOISE_RATE),
+            random=np.array(scales.random),
+            half_cauchy=bool(scales.half_cauchy),
         )
 
 
 class State(NamedTuple):
-    """One draw.
+    """One draw, which the moves change in place.
 
     Attributes
     ----------
     beta, sigma
-        The coefficients and the noise sd.
+        The coefficients, and the noise sd as an array of one.
     coordinate
         Each λ along its prior's coordinate; see `Density`.
     log_tau
@@ -68,53 +65,55 @@ class Target(NamedTuple):
 
     Attributes
     ----------
-    group, present
-        Each column's group, and whether it is a predictor rather than padding.
-    energy
-        Each column's squared length.
+    group, energy
+        Each column's group code, −1 for padding, and its squared length.
+    sizes
+        The number of predictors in each group.
     """
 
     design: Design
     prior: Hierarchy
-    group: Array
-    present: Array
-    energy: Array
+    group: np.ndarray
+    energy: np.ndarray
+    sizes: np.ndarray
 
     @classmethod
-    def of(cls, design: Design, codes: Array, prior: Hierarchy) -> "Target":
-        """The posterior given each column's group code, −1 for padding."""
-        if isinstance(design, Gram):
-            energy = jnp.diagonal(design.store[design.first])
-        else:
-            tiles = design.first + jnp.arange(len(codes) // design.store.shape[2])
-            energy = lax.map(lambda tile: (design.store[tile] ** 2).sum(axis=0), tiles).ravel()
-        present = codes >= 0
-        return cls(design, prior, jnp.maximum(codes, 0), present, jnp.where(present, energy, 0))
-
-    def tau(self, log_tau: Array) -> Array:
-        """Each group's τ."""
-        return self.prior.tau * jnp.exp(log_tau)
-
-    def scale(self, coordinate: Array, log_tau: Array) -> Array:
-        """τλ of each column (the last axis)."""
-        return self.tau(log_tau)[self.group] * self.prior.local.local_scale(self.group, coordinate)
-
-    def variance(self, coordinate: Array, log_tau: Array) -> tuple[Array, Array]:
-        """The prior variances D of β / σ, and the factor by which a slab has divided them.
-
-        Once β is integrated out, the slab leaves that factor to the power −½ in the density.
-        """
-        square = jnp.where(self.present, self.scale(coordinate, log_tau) ** 2, 0)
-        narrowing = 1 + square * self.prior.local.slab_precision[self.group]
-        return square / narrowing, narrowing
-
-    def by_group(self, values: Array) -> Array:
-        """Sum one value for each predictor within groups."""
-        member = self.present & (self.group == jnp.arange(len(self.prior.tau))[:, None])
-        return jnp.where(member, values, 0).sum(axis=1)
+    def of(cls, design: Design, codes: np.ndarray, prior: Hierarchy) -> "Target":
+        """The posterior given the group codes of the first columns, or of more."""
+        matrix, group = design.matrix, np.full(len(design.matrix), -1, np.int32)
+        group[: len(codes)] = codes[: len(group)]
+        energy = np.einsum("ij,ij->i", matrix, matrix) if design.wide else matrix.diagonal()
+        sizes = np.bincount(group[group >= 0], minlength=len(prior.tau))
+        return cls(design, prior, group, np.where(group >= 0, energy, 0), sizes)
 
 
-def columns(design: Wide, index: Array) -> Array:
-    """Columns of X, as rows."""
-    tile, within = jnp.divmod(index, design.store.shape[2])
-    return design.store[design.first + tile, :, within]
+@inner
+def prior_variances(target: Target, coordinate: np.ndarray, log_tau: np.ndarray, out: np.ndarray) -> float:
+    """Write the prior variances D of β / σ, and give what the slabs add to the log density of λ and τ.
+
+    A slab divides D_t by 1 + τ²λ²/k². Once β is integrated out, it leaves that factor to the power −½.
+    """
+    local, term, last, tau = target.prior.local, 0.0, -1, 0.0
+    for t, code in enumerate(target.group):
+        out[t] = 0
+        if code >= 0:
+            if code != last:
+                last, tau = code, target.prior.tau[code] * np.exp(log_tau[code])
+            out[t] = (tau * density.local_scale(local, code, coordinate[t])) ** 2
+            if local.slab_precision[code] > 0:
+                narrowing = 1 + out[t] * local.slab_precision[code]
+                out[t], term = out[t] / narrowing, term - np.log(narrowing) / 2
+    return term
+
+
+@inline
+def stride(uniform: float) -> float:
+    """A symmetric random-walk step of typical size 1, with tails heavy enough to need no tuning."""
+    centred = 2 * uniform - 1
+    return 1.5 * centred / np.sqrt(1 + 1e-15 - centred**2)
+
+
+@inline
+def accepts(log_ratio: float, uniform: float) -> bool:
+    """The Metropolis test."""
+    return log_ratio >= 0 or uniform < np.exp(log_ratio)

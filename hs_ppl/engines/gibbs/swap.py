@@ -1,100 +1,104 @@
 """A move that hands a signal to a correlated predictor, by exchanging their β and τλ."""
 
-from math import ceil
-from typing import NamedTuple
+import numpy as np
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
-
-from hs_ppl.engines.gibbs.state import State, Target, columns
-from hs_ppl.engines.gibbs.variates import uniforms
-from hs_ppl.numerics.gaussian import Gram, times, transposed_times
-
-# At this width an iteration in the s × s form affords one exchange.
-_ONE_EXCHANGE = 100
-_MOST = 16
+from hs_ppl.engines.gibbs import density
+from hs_ppl.engines.gibbs.state import State, Target, accepts
+from hs_ppl.numerics import dense, lanes
+from hs_ppl.numerics.design import Design
+from hs_ppl.numerics.lanes import LANES, add_multiple, dot, load, set_multiple, store
+from hs_ppl.numerics.native import inner, part
 
 
-class _Position(NamedTuple):
-    beta: Array
-    coordinate: Array
-    score: Array  # Xᵀ(y − Xβ)
+@inner
+def fitted(design: Design, beta: np.ndarray, out: np.ndarray) -> None:
+    """Write Xβ, or in the s × s form XᵀXβ."""
+    lanes.clear(out)
+    for t in range(len(beta)):
+        add_multiple(out, beta[t], design.matrix[t])
 
 
-def swap(key: Array, target: Target, state: State) -> State:
-    """Try as many exchanges as cost about a fifth of an iteration; in a small problem, one now and then."""
-    side = len(target.design.target)
-    count = min((side / _ONE_EXCHANGE) ** 2 if isinstance(target.design, Gram) else max(side / 24, 1), _MOST)
-    chance, uniform = uniforms(key, (), (ceil(count), 2 * len(state.beta) + 1), stream=2)
-    return lax.cond(chance < max(count, 0.5), lambda: _swap(uniform, target, state), lambda: state)
-
-
-def _swap(uniform: Array, target: Target, state: State) -> State:
-    """Try one exchange for each row of uniforms.
+@part
+def swap(rng: np.random.Generator, target: Target, state: State, count: int) -> None:
+    """Try so many exchanges.
 
     A coefficient is picked in proportion to β², and its partner in proportion to the likelihood after
     the exchange. The picked value keeps its size, so the reverse move picks it with the same probability.
     """
-    design, width, races = target.design, len(state.beta), -jnp.log(uniform)
-
-    def products(t: Array) -> Array:
-        if isinstance(design, Gram):
-            return design.store[design.first, t]
-        return transposed_times(design, columns(design, t), width)
-
-    def exchanges(position: _Position, t: Array, row: Array) -> tuple[Array, Array, Array]:
-        """For every partner of t: the gain in log likelihood, and the change in β at t and there."""
-        beta, _, score = position
-        sign = jnp.where(row < 0, -1.0, 1.0)
-        here, there = sign * beta - beta[t], sign * beta[t] - beta
-        curvature = here**2 * target.energy[t] + 2 * here * there * row + there**2 * target.energy
-        gain = (here * score[t] + there * score - curvature / 2) / state.sigma**2
-        return jnp.where(target.present, gain, -jnp.inf), here, there
-
-    def attempt(position: _Position, race: Array) -> tuple[_Position, None]:
-        t = jnp.argmax(position.beta**2 / race[:width])
-        row = products(t)
-        gain, here, there = exchanges(position, t, row)
-        weights = jnp.exp(gain - gain.max())
-        u = jnp.argmax(weights / race[width:-1])
-
-        def exchange() -> _Position:
-            pair, other_row = jnp.stack([t, u]), products(u)
-            coordinate, log_prior_ratio = _exchange_scales(target, state, position, pair)
-            beta = jnp.where(row[u] < 0, -1, 1) * position.beta[pair[::-1]]
-            proposed = _Position(
-                _assign(position.beta, pair, beta),
-                _assign(position.coordinate, pair, coordinate),
-                position.score - here[u] * row - there[u] * other_row,
-            )
-            back = exchanges(proposed, u, other_row)[0] + gain[u] - gain.max()
-            log_ratio = log_prior_ratio + jnp.log(weights.sum() / jnp.exp(back).sum())
-            accepted = -race[-1] < log_ratio
-            return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, position)
-
-        return lax.cond(u == t, lambda: position, exchange), None
-
-    if isinstance(design, Gram):
-        score = design.target - design.store[design.first] @ state.beta
-    else:
-        score = transposed_times(design, design.target - times(design, state.beta), width)
-    position, _ = lax.scan(attempt, _Position(state.beta, state.coordinate, score), races)
-    return state._replace(beta=position.beta, coordinate=position.coordinate)
+    design, beta, room = target.design, state.beta, dense.zeros(4, len(state.beta))
+    score, row, other_row, mass = room[0], room[1], room[2], room[3]
+    residual = np.empty(len(design.target))
+    fitted(design, beta, residual)
+    add_multiple(residual, -1.0, design.target)
+    for t in range(len(beta)):
+        score[t] = -dot(residual, design.matrix[t]) if design.wide else -residual[t]  # Xᵀ(y − Xβ)
+    for _ in range(count):
+        for t in range(len(beta)):
+            mass[t] = beta[t] ** 2
+        t = lanes.choose(mass, rng.random())
+        _products(design, t, row)
+        forth = _weigh(target, state, score, t, row, mass)
+        u = lanes.choose(mass, rng.random())
+        if u == t or min(target.group[t], target.group[u]) < 0:
+            continue
+        sign, gain = -1.0 if row[u] < 0 else 1.0, np.log(mass[u]) + forth[1]
+        here, there = sign * beta[u] - beta[t], sign * beta[t] - beta[u]
+        first, second, log_ratio = _exchange_scales(target, state, t, u)
+        before = beta[t], beta[u]
+        beta[t], beta[u] = sign * before[1], sign * before[0]
+        _products(design, u, other_row)
+        add_multiple(score, -here, row)
+        add_multiple(score, -there, other_row)
+        back = _weigh(target, state, score, u, other_row, mass)
+        if accepts(log_ratio + forth[0] - back[0] - gain, rng.random()):
+            state.coordinate[t], state.coordinate[u] = first, second
+        else:
+            beta[t], beta[u] = before
+            add_multiple(score, here, row)
+            add_multiple(score, there, other_row)
 
 
-def _assign(values: Array, pair: Array, new: Array) -> Array:
-    index = jnp.arange(len(values))
-    return jnp.where(index == pair[0], new[0], jnp.where(index == pair[1], new[1], values))
+@inner
+def _products(design: Design, t: int, row: np.ndarray) -> None:
+    """Write a row of XᵀX."""
+    if not design.wide:
+        set_multiple(row, 1.0, design.matrix[t])
+    for u in range(len(row) if design.wide else 0):
+        row[u] = dot(design.matrix[t], design.matrix[u])
 
 
-def _exchange_scales(target: Target, state: State, position: _Position, pair: Array) -> tuple[Array, Array]:
+@inner
+def _weigh(
+    target: Target, state: State, score: np.ndarray, t: int, row: np.ndarray, mass: np.ndarray
+) -> tuple[float, float]:
+    """Write each partner's likelihood ratio over the largest. Returns the logs of their sum and of that."""
+    beta, top, total = state.beta, lanes.fill(-np.inf), lanes.fill(0.0)
+    for u in range(0, len(beta), LANES):
+        sign = 1.0 - 2.0 * lanes.exceeds(0.0, load(row, u))
+        here, there = sign * load(beta, u) - beta[t], sign * beta[t] - load(beta, u)
+        curvature = here * (here * target.energy[t] + 2.0 * there * load(row, u))
+        curvature = curvature + there * there * load(target.energy, u)
+        gain = (here * score[t] + there * load(score, u) - 0.5 * curvature) * state.sigma[0] ** -2
+        store(mass, u, gain - 1e300 * (1.0 - lanes.exceeds(load(target.energy, u), 0.0)))
+        top = lanes.larger(top, load(mass, u))
+    highest = lanes.largest(top)
+    for u in range(0, len(beta), LANES):
+        store(mass, u, lanes.exp(load(mass, u) - highest))
+        total = total + load(mass, u)
+    return np.log(lanes.total(total)) + highest, highest
+
+
+@inner
+def _exchange_scales(target: Target, state: State, t: int, u: int) -> tuple[float, float, float]:
     """The coordinates that exchange the pair's τλ, and the log ratio of prior densities."""
-    local, group = target.prior.local, target.group[pair]
-    log_tau = jnp.log(target.prior.tau[group]) + state.log_tau[group]
-    old, square = position.coordinate[pair], (position.beta[pair] / state.sigma) ** 2
-    new = old[::-1] + (log_tau[::-1] - log_tau)
-    slab = local.slab_precision[group] * (square[::-1] - square) / 2
-    log_ratio = (local.log_prob(group, new) - local.log_prob(group, old) - slab).sum()
-    possible = (group[0] == group[1]) | local.logarithmic[group].all()
-    return new, jnp.where(possible, log_ratio, -jnp.inf)
+    prior, local, one, other = target.prior, target.prior.local, target.group[t], target.group[u]
+    if one == other:
+        return state.coordinate[u], state.coordinate[t], 0.0
+    if not (density.is_logarithmic(local, one) and density.is_logarithmic(local, other)):
+        return 0.0, 0.0, -np.inf
+    gap = np.log(prior.tau[other] / prior.tau[one]) + state.log_tau[other] - state.log_tau[one]
+    first, second = state.coordinate[u] + gap, state.coordinate[t] - gap
+    log_ratio = density.log_prob(local, one, first) - density.log_prob(local, one, state.coordinate[t])
+    log_ratio += density.log_prob(local, other, second) - density.log_prob(local, other, state.coordinate[u])
+    rise = (state.beta[u] ** 2 - state.beta[t] ** 2) / (2 * state.sigma[0] ** 2)
+    return first, second, log_ratio - (local.slab_precision[one] - local.slab_precision[other]) * rise

@@ -1,134 +1,176 @@
-"""Raising the bound of a block's regressions at fixed hyperparameters.
+"""Raising the bound of a block's regressions at fixed hyperparameters, in native code.
 
 The closed-form updates converge slowly, so they are extrapolated by limited-memory BFGS. A step that
 would lower the bound is not taken: it is shortened, and then replaced by the closed-form update itself.
-A regression that has converged is retired and costs no more solves.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from hs_ppl.engines.vb.bound import Point, Target, evaluate
+from hs_ppl.engines.vb import bound
+from hs_ppl.engines.vb.bound import GRADIENT, NEWTON, POSITION, Hierarchy
 from hs_ppl.engines.vb.escape import best_switch
-from hs_ppl.numerics.gaussian import pick
+from hs_ppl.numerics import dense, gaussian
+from hs_ppl.numerics.design import Design, Designs, pick
+from hs_ppl.numerics.lanes import add_multiple, dot, set_multiple
+from hs_ppl.numerics.native import inner, native, part
+from hs_ppl.priors.scales import NOISE_SHAPE
 
-TRACED_SWEEPS = 128
-_TOGETHER = 2
-"""Regressions stepped at once: more share the cost of each operation, but wait for the slowest."""
+_TRACED_SWEEPS = 128
 _MEMORY = 6
 _LONGEST_STEP = 2.0
-_Tree = TypeVar("_Tree")
+_KEPT = (POSITION, bound.FOLLOW, bound.VARIANCE, bound.MEAN, bound.RETAINED)
+_KEPT_OF_GROUPS = (POSITION, bound.SCORE, bound.CURVATURE)
 
 
-class State(NamedTuple):
-    """The best point so far and the next to try, for each regression.
+class Optima(NamedTuple):
+    """Where a block's regressions stand. Each field's first axis is over them.
 
     Attributes
     ----------
-    moves, changes
-        The latest steps and the falls in gradient over them, newest first; zero where there is none.
-    switching
-        Whether the proposal switches a coefficient, and so says nothing about curvature.
-    failures
-        Proposals refused in a row.
+    columns
+        (slots, 5, width): log l, and a point's `FOLLOW`, `VARIANCE`, `MEAN` and `RETAINED`.
+    groups
+        (slots, 3, groups): log E[τ⁻²], the score and the curvature.
+    bound
+        Without the terms in `constant`.
     """
 
-    point: Point
-    proposal: Array
-    moves: Array
-    changes: Array
-    switching: Array
-    failures: Array
-    done: Array
-    sweeps: Array
+    columns: np.ndarray
+    groups: np.ndarray
+    bound: np.ndarray
+    noise_precision: np.ndarray
+    done: np.ndarray
+    sweeps: np.ndarray
 
 
-def init(target: Target, position: Array, wanted: Array) -> State:
-    """A state whose first step evaluates ``position`` in the wanted regressions."""
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(evaluate, target, position, wanted))
-    history = jnp.zeros((_MEMORY, *position.shape))
-    count = jnp.zeros(len(position), int)
-    point = blank._replace(position=position, bound=blank.bound - jnp.inf)
-    return State(point, position, history, history, wanted, count, ~wanted, count)
+def run(
+    designs: Designs,
+    group: np.ndarray,
+    prior: Hierarchy,
+    start: tuple[np.ndarray, np.ndarray],
+    tolerance: float,
+    most: int,
+) -> tuple[Optima, np.ndarray]:
+    """Climb from each log l and log E[τ⁻²]; also give the summed bound after each of the first sweeps."""
+    slots, trace = len(group), np.zeros(_TRACED_SWEEPS)
+    found = Optima(
+        np.zeros((slots, len(_KEPT), group.shape[1])),
+        np.zeros((slots, len(_KEPT_OF_GROUPS), len(prior.shape))),
+        *(np.zeros(slots, kind) for kind in (float, float, bool, np.int64)),
+    )
+    found.columns[:, 0], found.groups[:, 0] = start
+    _run(designs, group, prior, found, trace, float(tolerance), int(most))
+    return found, trace[: found.sweeps.max()]
 
 
-def step(target: Target, state: State, tolerance: Array) -> State:
-    """Try each proposal, keep it if the bound does not fall, and make the next."""
-    trial = evaluate(target, state.proposal, ~state.done)
-    accepted = ~state.done & (trial.bound >= state.point.bound)
-    point = _choose(accepted, trial, state.point)
-    failures = jnp.where(accepted, 0, state.failures + 1)
-
-    move, change = trial.position - state.point.position, state.point.gradient - trial.gradient
-    informative = accepted & ~state.switching & (_dot(move, change) > 0)
-    forget = (failures > 1) | (accepted & state.switching)
-
-    def remember(history: Array, newest: Array) -> Array:
-        shifted = jnp.concatenate([newest[None], history[:-1]])
-        return jnp.where(forget[:, None], 0, jnp.where(informative[:, None], shifted, history))
-
-    moves, changes = remember(state.moves, move), remember(state.changes, change)
-    direction = _direction(point, moves, changes)
-    expected = _dot(point.gradient, direction) / 2
-    direction *= _LONGEST_STEP / jnp.maximum(jnp.abs(direction).max(axis=1, keepdims=True), _LONGEST_STEP)
-    direction = _choose(failures == 0, direction, _choose(failures == 1, direction / 4, point.plain))
-
-    switched, gain = best_switch(target, point)
-    switching = accepted & (gain > jnp.maximum(expected / 4, tolerance))
-    # When even the closed-form update is refused, the bound is flat to within rounding.
-    done = state.done | (failures > 2) | (~switching & (expected < tolerance))
-    proposal = _choose(switching, switched, point.position + direction)
-    return State(point, proposal, moves, changes, switching, failures, done, state.sweeps + ~state.done)
-
-
-@jax.jit
-def run(target: Target, position: Array, wanted: Array, tolerance: Array, most: Array) -> tuple[State, Array]:
-    """Step until all are done or ``most`` sweeps are; also give the summed bound after the first sweeps."""
-
-    def together(slots: Array) -> tuple[State, Array]:
-        part = target._replace(designs=pick(target.designs, slots), group=target.group[slots])
-
-        def advance(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
-            state, trace, count = step(part, carry[0], tolerance), *carry[1:]
-            total = jnp.where(wanted[slots], state.point.bound, 0).sum()
-            return state, jnp.where(jnp.arange(TRACED_SWEEPS) < count, trace, total), count + 1
-
-        start = init(part, position[slots], wanted[slots]), jnp.zeros(TRACED_SWEEPS), jnp.asarray(0)
-        state, trace, _ = lax.while_loop(
-            lambda carry: ~carry[0].done.all() & (carry[2] < most), advance, start
+@native
+def _run(
+    designs: Designs,
+    group: np.ndarray,
+    prior: Hierarchy,
+    found: Optima,
+    trace: np.ndarray,
+    tolerance: float,
+    most: int,
+) -> None:
+    for slot in range(len(group)):
+        design = pick(designs, slot)
+        point, width = bound.blank(design, prior), len(design.matrix)
+        for t in range(width):
+            point[POSITION, t] = found.columns[slot, 0, t]
+        for code in range(len(prior.shape)):
+            point[POSITION, width + code] = found.groups[slot, 0, code]
+        point, found.bound[slot], found.noise_precision[slot], found.done[slot], found.sweeps[slot] = _climb(
+            design, group[slot, :width], prior, point, trace, tolerance, most
         )
-        return state._replace(moves=state.moves[0, :, :0], changes=state.changes[0, :, :0]), trace
-
-    states, traces = lax.map(together, jnp.arange(len(wanted)).reshape(-1, min(_TOGETHER, len(wanted))))
-    return jax.tree.map(jnp.concatenate, states), traces.sum(axis=0)
-
-
-def _direction(point: Point, moves: Array, changes: Array) -> Array:
-    """The two-loop recursion, around the inverse curvature of each coordinate alone."""
-    products = _dot(moves, changes)
-    inverse = jnp.where(products > 0, 1 / products, 0)
-
-    def backward(vector: Array, pair: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        move, change, scale = pair
-        weight = scale * _dot(move, vector)
-        return vector - weight[:, None] * change, weight
-
-    def forward(vector: Array, pair: tuple[Array, Array, Array, Array]) -> tuple[Array, None]:
-        move, change, scale, weight = pair
-        return vector + (weight - scale * _dot(change, vector))[:, None] * move, None
-
-    vector, weights = lax.scan(backward, point.gradient, (moves, changes, inverse))
-    vector, _ = lax.scan(forward, point.newton * vector, (moves, changes, inverse, weights), reverse=True)
-    return jnp.where(point.newton > 0, vector, 0)
+        for k, row in enumerate(_KEPT):
+            for t in range(width):
+                found.columns[slot, k, t] = point[row, t]
+        for k, row in enumerate(_KEPT_OF_GROUPS):
+            for code in range(len(prior.shape)):
+                found.groups[slot, k, code] = point[row, width + code]
 
 
-def _dot(left: Array, right: Array) -> Array:
-    return (left * right).sum(axis=-1)
+@part
+def _climb(
+    design: Design,
+    group: np.ndarray,
+    prior: Hierarchy,
+    trial: np.ndarray,
+    trace: np.ndarray,
+    tolerance: float,
+    most: int,
+) -> tuple[np.ndarray, float, float, bool, int]:
+    """From the position in ``trial``: the best point, its bound and E[σ⁻²], whether it is done, the sweeps."""
+    work, point = gaussian.workspace(design), bound.blank(design, prior)
+    # Rings of the latest steps and of the falls in gradient over them, with a spare row for the next.
+    moves, changes = dense.zeros(_MEMORY + 1, point.shape[1]), dense.zeros(_MEMORY + 1, point.shape[1])
+    scratch = np.empty((2, _MEMORY + 1))
+    best, noise_precision, remembered, failures, sweeps, switching, done = -np.inf, 0.0, 0, 0, 0, True, False
+    while sweeps < most and not done:
+        value, precision = bound.evaluate(design, group, prior, trial, work)
+        failures = 0 if value >= best else failures + 1
+        if failures == 0:
+            move, change = moves[remembered % len(moves)], changes[remembered % len(moves)]
+            for k in range(len(move)):
+                move[k] = trial[POSITION, k] - point[POSITION, k]
+                change[k] = point[GRADIENT, k] - trial[GRADIENT, k]
+            # A switch says nothing about curvature.
+            remembered = 0 if switching else remembered + (dot(move, change) > 0)
+            point, trial, best, noise_precision = trial, point, value, precision
+        elif failures > 1:
+            remembered = 0
+
+        proposal = trial[POSITION]
+        longest = _direction(point, moves, changes, remembered, scratch, proposal)
+        expected, switching = dot(point[GRADIENT], proposal) / 2, False
+        share = _LONGEST_STEP / max(longest, _LONGEST_STEP) / (4 if failures else 1)
+        set_multiple(
+            proposal, 1.0 if failures > 1 else share, point[bound.PLAIN] if failures > 1 else proposal
+        )
+        add_multiple(proposal, 1.0, point[POSITION])
+        if failures == 0:
+            column, log_l, gain = best_switch(group, prior, point, NOISE_SHAPE + design.rows / 2, precision)
+            switching = gain > max(expected / 4, tolerance)
+            if switching:
+                set_multiple(proposal, 1.0, point[POSITION])
+                proposal[column] = log_l
+        # When even the closed-form update is refused, the bound is flat to within rounding.
+        done = failures > 2 or (not switching and expected < tolerance)
+        if sweeps < len(trace):
+            trace[sweeps] += best
+        sweeps += 1
+    for later in range(sweeps, len(trace)):
+        trace[later] += best
+    return point, best, noise_precision, done, sweeps
 
 
-def _choose(mask: Array, chosen: _Tree, other: _Tree) -> _Tree:
-    """Take each regression's entries from ``chosen`` where the mask is set."""
-    return jax.tree.map(lambda a, b: jnp.where(mask.reshape(-1, *[1] * (a.ndim - 1)), a, b), chosen, other)
+@inner
+def _direction(
+    point: np.ndarray,
+    moves: np.ndarray,
+    changes: np.ndarray,
+    remembered: int,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> float:
+    """The two-loop recursion, around the inverse curvature of each coordinate alone; returns max |out|."""
+    oldest, products, weights = max(remembered - _MEMORY, 0), scratch[0], scratch[1]
+    set_multiple(out, 1.0, point[GRADIENT])
+    for age in range(remembered - 1, oldest - 1, -1):
+        k = age % len(moves)
+        products[k] = dot(moves[k], changes[k])
+        weights[k] = dot(moves[k], out) / products[k]
+        add_multiple(out, -weights[k], changes[k])
+    for t in range(len(out)):
+        out[t] *= point[NEWTON, t]
+    for age in range(oldest, remembered):
+        k = age % len(moves)
+        add_multiple(out, weights[k] - dot(changes[k], out) / products[k], moves[k])
+    longest = 0.0
+    for t in range(len(out)):
+        out[t] = out[t] if point[NEWTON, t] > 0 else 0.0
+        longest = max(longest, abs(out[t]))
+    return longest

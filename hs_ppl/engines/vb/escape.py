@@ -5,47 +5,48 @@ one to the other. The Gaussian solve says exactly how the bound changes when one
 both optima of every coefficient can be judged without another solve.
 """
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from hs_ppl.engines.vb.bound import Point, Target, local_terms
-from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE
+from hs_ppl.engines.vb import bound
+from hs_ppl.engines.vb.bound import Hierarchy
+from hs_ppl.numerics.native import inner
+from hs_ppl.priors.scales import NOISE_RATE
 
 _REFINEMENTS = 3
+_LEAST_SQUARE = 2.0
+"""A coefficient with a smaller z² gains at most 0.15 nats of likelihood unshrunk, and is not tried so."""
 
 
-def best_switch(target: Target, point: Point) -> tuple[Array, Array]:
-    """The position after the best switch in each regression, and how much it raises the bound."""
-    group = jnp.maximum(target.group, 0)
-    log_l, log_precision = target.split(point.position)
-    log_precision = target.spread(log_precision)
-    mean, retained, explained = point.moments.mean, point.moments.retained, point.moments.explained
-    noise_shape = (NOISE_SHAPE + target.designs.rows / 2)[:, None]
-    noise_rate = (NOISE_RATE + point.moments.residual / 2)[:, None]
-    current = jnp.where(target.live, point.variance, 1)
-
-    def log_l_at(variance: Array) -> tuple[Array, Array, Array]:
-        """The closed-form update of log l_t if its prior variance were this; also what that would change."""
-        ratio = variance / current
-        divisor = retained + explained * ratio
-        rate = jnp.maximum(noise_rate + mean**2 * (1 - ratio) / (2 * divisor), NOISE_RATE)
-        square = variance * (retained + noise_shape / rate * mean**2 * ratio / divisor) / divisor
-        moved = jnp.clip(
-            jnp.log(square / 2) + log_precision, target.table.lowest[group], target.table.highest[group]
-        )
-        return moved, divisor, rate
-
-    def refine(_count: int, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        variance, *_, penalty = local_terms(target, group, carry[0], log_precision)
-        following, divisor, rate = log_l_at(variance)
-        gain = penalty - point.penalty - jnp.log(divisor) / 2 - noise_shape * jnp.log(rate / noise_rate)
-        return following, carry[0], gain
-
-    # A coefficient that the data mostly determine is tried shrunk; any other is tried unshrunk.
-    neutral = target.neutral[group]
-    unshrunk = log_l_at(current * 1e3 * retained / jnp.maximum(explained, 1e-14))[0]
-    start = jnp.where((explained > 0.5) & (log_l > neutral + 1), neutral, unshrunk)
-    _, candidate, gain = lax.fori_loop(0, _REFINEMENTS, refine, (start, start, start))
-    gain = jnp.where(target.live & (jnp.abs(candidate - log_l) > 2) & jnp.isfinite(gain), gain, 0)
-    slots, best = jnp.arange(len(gain)), gain.argmax(axis=1)
-    return point.position.at[slots, best].set(candidate[slots, best]), gain[slots, best]
+@inner
+def best_switch(
+    group: np.ndarray, prior: Hierarchy, point: np.ndarray, noise_shape: float, noise_precision: float
+) -> tuple[int, float, float]:
+    """The column whose switch raises the bound most, its new log l, and the rise."""
+    best, noise_rate = (0, 0.0, 0.0), noise_shape / noise_precision
+    for t, code in enumerate(group):
+        if code < 0:
+            continue
+        log_l, log_precision = point[bound.POSITION, t], point[bound.POSITION, len(group) + code]
+        square, current = point[bound.MEAN, t] ** 2, point[bound.VARIANCE, t]
+        retained, explained = point[bound.RETAINED, t], point[bound.EXPLAINED, t]
+        # A coefficient that the data mostly determine is tried shrunk; any other is tried unshrunk.
+        shrinking = explained > 0.5 and log_l > prior.neutral[code] + 1
+        if not shrinking and noise_precision * square < _LEAST_SQUARE * retained * explained:
+            continue
+        candidate = following = prior.neutral[code]
+        variance, penalty, divisor, rate = current * 1e3 * retained / max(explained, 1e-14), 0.0, 1.0, 1.0
+        for turn in range(shrinking, _REFINEMENTS + 1):
+            if turn:
+                candidate = following
+                variance, _, _, _, penalty = bound.local_terms(prior, code, candidate, log_precision)
+            ratio = variance / current
+            divisor = retained + explained * ratio
+            rate = max(noise_rate + square * (1 - ratio) / (2 * divisor), NOISE_RATE)
+            moment = variance * (retained + noise_shape / rate * square * ratio / divisor) / divisor
+            following = bound.clip(prior, code, np.log(moment / 2) + log_precision)  # (V4)
+        if abs(candidate - log_l) > 2:
+            gain = penalty - point[bound.PENALTY, t] - np.log(divisor) / 2
+            gain -= noise_shape * np.log(rate / noise_rate)
+            if best[2] < gain < np.inf:
+                best = t, candidate, gain
+    return best

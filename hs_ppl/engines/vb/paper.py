@@ -6,19 +6,18 @@ The one correction is the shape of q(τ⁻²), a + s_g / 2.
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy import special
 
 from hs_ppl.engines.vb import tasks
-from hs_ppl.engines.vb.bound import Target, constant
-from hs_ppl.numerics.gaussian import AnyArray, block_moments
+from hs_ppl.engines.vb.bound import Hierarchy, clip, constant
+from hs_ppl.numerics import gaussian
+from hs_ppl.numerics.design import Design, Designs, pick
+from hs_ppl.numerics.native import native, part
 from hs_ppl.posterior import Hyperparameters, Outcome, VBPosterior
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE, Scales
-from hs_ppl.priors.table import lookup
+from hs_ppl.priors.table import evaluate_table
 from hs_ppl.runtime.blocks import Block
 from hs_ppl.runtime.runner import Runner
 from hs_ppl.scales.limits import Census
@@ -29,6 +28,7 @@ _START = 1e-3
 _POOLED_START = 0.05
 """pInc2's first τ²."""
 _TOLERANCE = 1e-3
+_LOCAL, _LOG_L, _VARIANCE, _MEAN, _SD = range(5)
 
 
 class State(NamedTuple):
@@ -36,82 +36,99 @@ class State(NamedTuple):
 
     Attributes
     ----------
-    local_precision, tau_precision, noise_precision
-        E[λ⁻²], E[τ⁻²] and E[σ⁻²].
+    columns
+        (slots, 5, width): E[λ⁻²], log l, the prior variance, and q(β)'s mean and sd.
+    tau_precision, noise_precision
+        E[τ⁻²] and E[σ⁻²].
     energy
         For each group, E[σ⁻²] Σ_t E[β_t²] E[λ_t⁻²].
     bound
         From its definition, so valid after every sweep; without the terms in `constant`.
     """
 
-    local_precision: AnyArray
-    tau_precision: AnyArray
-    noise_precision: AnyArray
-    log_l: AnyArray
-    variance: AnyArray
-    mean: AnyArray
-    sd: AnyArray
-    energy: AnyArray
-    bound: AnyArray
+    columns: np.ndarray
+    tau_precision: np.ndarray
+    noise_precision: np.ndarray
+    energy: np.ndarray
+    bound: np.ndarray
 
 
-def init(target: Target) -> State:
+def _initial(block: Block, groups: int) -> State:
     """The paper's start. It gives none for q(λ), which starts at E[λ⁻²] = 1."""
-    ones = np.ones(target.group.shape)
-    counts = tasks.group_counts(np.asarray(target.group), len(target.shape))
-    noise_precision = (NOISE_SHAPE + (np.asarray(target.designs.rows) + counts.sum(axis=1)) / 2) / _START
+    counts, columns = (
+        tasks.group_counts(block.group, groups),
+        np.zeros((len(block.group), 5, block.group.shape[1])),
+    )
+    columns[:, _LOCAL] = 1
+    noise_precision = (NOISE_SHAPE + (block.designs.rows + counts.sum(axis=1)) / 2) / _START
     tau_precision = (_START + counts / 2) / _START
-    return State(ones, tau_precision, noise_precision, ones, ones, ones, ones, tau_precision, noise_precision)
+    return State(columns, tau_precision, noise_precision, tau_precision, noise_precision)
 
 
-@jax.jit
-def step(target: Target, state: State, wanted: Array) -> State:
-    """Update q(β), q(τ), q(σ) and q(λ), in that order, by (V1) to (V4) of docs/derivation.md."""
-    live, group = target.live, jnp.maximum(target.group, 0)
-    free, slab = jnp.isfinite(target.shape), target.slab_precision[group]
-    shape, centre = jnp.where(free, target.shape, 0), jnp.exp(target.log_typical_precision)
-    counts = target.add_up(jnp.ones(live.shape))
+@native
+def _step_all(designs: Designs, group: np.ndarray, prior: Hierarchy, state: State) -> None:
+    for slot in range(len(group)):
+        design = pick(designs, slot)
+        own = state.columns[slot], state.tau_precision[slot], state.energy[slot], state.noise_precision[slot]
+        state.noise_precision[slot], state.bound[slot] = _step(
+            design, group[slot, : len(design.matrix)], prior, *own
+        )
 
-    def precision(local: Array, tau: Array) -> Array:
-        return local * target.spread(jnp.where(free, tau, centre)) + slab
 
-    variance = jnp.where(live, 1 / precision(state.local_precision, state.tau_precision), 0)
-    moments = block_moments(target.designs, variance, wanted)
-    mean = moments.mean * jnp.sqrt(variance)
-    spread = moments.retained * variance / state.noise_precision[:, None]
-    square = mean**2 + spread
-    misfit = (
-        moments.residual
-        - (moments.mean**2).sum(axis=1)
-        + moments.explained.sum(axis=1) / state.noise_precision
-    )
-    log_volume = (
-        jnp.where(live, jnp.log(variance / state.noise_precision[:, None]) + 1, 0).sum(axis=1)
-        - moments.log_det
-    )
+@part
+def _step(
+    design: Design,
+    group: np.ndarray,
+    prior: Hierarchy,
+    columns: np.ndarray,
+    tau: np.ndarray,
+    energy: np.ndarray,
+    before: float,
+) -> tuple[float, float]:
+    """Update q(β), q(τ), q(σ) and q(λ), in that order, by (V1) to (V4) of docs/derivation.md.
 
-    energy = state.noise_precision[:, None] * target.add_up(square * state.local_precision)
-    tau = jnp.where(free, (shape + counts / 2) / (shape / centre + energy / 2), centre)
+    ``before`` is E[σ⁻²]. Its new value is returned, with the bound.
+    """
+    local, variance, slab = columns[_LOCAL], columns[_VARIANCE, : len(group)], prior.slab_precision
+    work, moments, sums = gaussian.workspace(design), np.empty((3, len(group))), np.zeros((3, len(tau)))
+    square, counts, sizes, new_sizes = moments[0], sums[0], sums[1], sums[2]
+    for code, shape in enumerate(prior.shape):
+        tau[code] = tau[code] if shape < np.inf else np.exp(prior.log_typical_precision[code])
+    for t, code in enumerate(group):
+        variance[t] = 1 / (local[t] * tau[code] + slab[code]) if code >= 0 else 0.0
+    misfit, log_det = gaussian.factorise(design, variance, work)
+    gaussian.moments(design, work, moments[0], moments[1], moments[2])
+    bound = -log_det / 2
+    for t, code in enumerate(group):
+        if code >= 0:
+            mean, spread = moments[0, t], moments[1, t] * variance[t] / before
+            columns[_MEAN, t], columns[_SD, t] = mean * work.scale[t], np.sqrt(spread)
+            square[t] = mean**2 * variance[t] + spread
+            misfit += moments[2, t] / before - mean**2 + square[t] * slab[code]
+            bound += (np.log(variance[t] / before) + 1) / 2
+            counts[code] += 1
+            sizes[code] += square[t] * local[t]
 
-    def noise_rate(local: Array) -> Array:
-        return NOISE_RATE + (misfit + (square * precision(local, tau)).sum(axis=1)) / 2
+    noise_shape, rate = NOISE_SHAPE + design.rows / 2, NOISE_RATE + misfit / 2
+    for code, shape in enumerate(prior.shape):
+        if shape < np.inf:
+            centre = np.exp(prior.log_typical_precision[code])
+            tau[code] = (shape + counts[code] / 2) / (shape / centre + before * sizes[code] / 2)
+            bound += shape * (np.log(tau[code] / centre) - tau[code] / centre + 1)
+        noise_shape, rate = noise_shape + counts[code] / 2, rate + tau[code] * sizes[code] / 2
+    noise = noise_shape / rate
 
-    noise_shape = NOISE_SHAPE + (target.designs.rows + counts.sum(axis=1)) / 2
-    noise = noise_shape / noise_rate(state.local_precision)
-
-    log_l = jnp.log(noise[:, None] * target.spread(tau) * square / 2)
-    log_l = jnp.clip(log_l, target.table.lowest[group], target.table.highest[group])
-    log_z, _, penalty = lookup(target.table, group, log_l)
-    local = jnp.exp(log_z)
-    bound = (
-        log_volume / 2
-        + noise_shape * jnp.log(noise)
-        - noise * noise_rate(local)
-        + jnp.where(live, penalty + log_z / 2, 0).sum(axis=1)
-        + (counts / 2 * jnp.log(tau) + shape * (jnp.log(tau / centre) - tau / centre + 1)).sum(axis=1)
-    )
-    energy = noise[:, None] * target.add_up(square * local)
-    return State(local, tau, noise, log_l, variance, mean, jnp.sqrt(spread), energy, bound)
+    for t, code in enumerate(group):
+        if code >= 0:
+            columns[_LOG_L, t] = clip(prior, code, np.log(noise * tau[code] * square[t] / 2))
+            log_z, _, penalty = evaluate_table(prior.table, code, columns[_LOG_L, t])
+            local[t] = np.exp(log_z)
+            bound += penalty + log_z / 2
+            new_sizes[code] += square[t] * local[t]
+    for code in range(len(tau)):
+        energy[code] = noise * new_sizes[code]
+        bound += (counts[code] * np.log(tau[code]) - tau[code] * energy[code]) / 2
+    return noise, bound + noise_shape * np.log(noise) - noise * (NOISE_RATE + misfit / 2)
 
 
 def fit(
@@ -156,28 +173,16 @@ def _m_step(scales: Scales, counts: np.ndarray, tau_precision: np.ndarray, energ
 
 
 def _sweep(block: Block, state: State | None, tables: tasks.Tables, scales: Scales) -> tuple[State, tuple]:
-    target, count = tasks.target_of(block, tables, scales), len(block.members)
-    state = jax.device_get(step(target, state or init(target), block.occupied))
+    state = State(*map(np.array, state or _initial(block, len(scales.tau))))
+    _step_all(block.designs, block.group, tasks.hierarchy(tables, scales), state)
     block.require_finite(state.bound)
-    return state, (state.bound[:count], state.tau_precision[:count], state.energy[:count])
+    return state, (state.bound, state.tau_precision, state.energy)
 
 
 def _finish(
     block: Block, state: State, scales: Scales, done: np.ndarray, sweeps: int
 ) -> tuple[None, list[VBPosterior]]:
-    members = list(block.members)
-    return None, tasks.posteriors(
-        block,
-        scales,
-        tasks.Factors(
-            state.mean,
-            state.sd,
-            state.variance,
-            state.log_l,
-            state.tau_precision,
-            state.noise_precision,
-            state.bound,
-            done[members],
-            np.full(len(members), sweeps),
-        ),
-    )
+    _, log_l, variance, mean, sd = state.columns.swapaxes(0, 1)
+    ending = state.bound, done[list(block.members)], np.full(len(mean), sweeps)
+    factors = tasks.Factors(mean, sd, variance, log_l, state.tau_precision, state.noise_precision, *ending)
+    return None, tasks.posteriors(block, scales, factors)

@@ -1,13 +1,13 @@
 """VB's work on one block, as tasks for a runner."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from hs_ppl.engines.vb import ascent
-from hs_ppl.engines.vb.bound import Target, constant
+from hs_ppl.engines.vb.ascent import Optima
+from hs_ppl.engines.vb.bound import Hierarchy, constant
 from hs_ppl.posterior import VBPosterior
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import NOISE_SHAPE, Scales
@@ -17,27 +17,11 @@ from hs_ppl.scales.search import Evidence
 
 
 class Tables(NamedTuple):
-    """The groups' priors as arrays; see `Target`."""
+    """The groups' priors as arrays; see `Hierarchy`."""
 
     table: Table
     slab_precision: np.ndarray
     neutral: np.ndarray
-
-
-class BlockState(NamedTuple):
-    """What is kept of a block between tasks; the fields are those of `Point` and `ascent.State`."""
-
-    position: np.ndarray
-    follow: np.ndarray
-    bound: np.ndarray
-    score: np.ndarray
-    curvature: np.ndarray
-    variance: np.ndarray
-    mean: np.ndarray
-    retained: np.ndarray
-    noise_precision: np.ndarray
-    done: np.ndarray
-    sweeps: np.ndarray
 
 
 class Factors(NamedTuple):
@@ -72,7 +56,8 @@ class Request(NamedTuple):
     held: np.ndarray | None = None
 
 
-def tabulate(priors: Sequence[Prior]) -> Tables:
+@lru_cache(maxsize=16)
+def tabulate(priors: tuple[Prior, ...]) -> Tables:
     """Put the groups' priors into arrays."""
     table = stack(priors)
     codes = np.arange(len(priors))
@@ -84,63 +69,54 @@ def tabulate(priors: Sequence[Prior]) -> Tables:
     return Tables(table, np.array([prior.slab_scale**-2.0 for prior in priors]), neutral)
 
 
-def target_of(block: Block, tables: Tables, scales: Scales, held: bool = False) -> Target:
-    """The block's bound at these hyperparameters."""
-    return Target(
-        block.designs, block.group, *tables, -2 * np.log(scales.tau), scales.shape, np.asarray(held)
-    )
+def hierarchy(tables: Tables, scales: Scales, held: bool = False) -> Hierarchy:
+    """The prior at these hyperparameters."""
+    return Hierarchy(*tables, -2 * np.log(scales.tau), np.array(scales.shape, float), held)
 
 
-def start(
-    block: Block, previous: BlockState | None, request: Request, tau: np.ndarray
-) -> tuple[BlockState, Report]:
-    """As `solve_from`, keeping an earlier solution where it is better."""
-    solution, trace = solve_from(block, request, tau, block.occupied)
+def start(block: Block, previous: Optima | None, request: Request, tau: np.ndarray) -> tuple[Optima, Report]:
+    """Solve from prior variances as if the groups' τ were ``tau``; keep an earlier optimum that is better."""
+    log_l = request.tables.neutral + 2 * np.log(tau / request.scales.tau)
+    held = request.held
+    log_precision = -2 * np.log(request.scales.tau) if held is None else held[list(block.members)]
+    found, trace = _solve(block, log_l[block.group], log_precision, request)
     if previous is not None:
-        better = solution.bound > previous.bound + request.tolerance
-        merged = BlockState(
-            *(np.where(better, new.T, old.T).T for new, old in zip(solution, previous, strict=True))
-        )
-        solution = merged._replace(sweeps=solution.sweeps + previous.sweeps)
-    return solution, _report(block, solution, trace)
+        better = found.bound > previous.bound + request.tolerance
+        merged = Optima(*(np.where(better, new.T, old.T).T for new, old in zip(found, previous, strict=True)))
+        found = merged._replace(sweeps=found.sweeps + previous.sweeps)
+    return found, _report(found, trace)
 
 
-def advance(
-    block: Block, previous: BlockState, request: Request, moved: np.ndarray
-) -> tuple[BlockState, Report]:
-    """Solve from an earlier solution, with every regression's log E[τ⁻²] moved to its row of ``moved``."""
-    width, count = block.group.shape[1], len(block.members)
-    position = previous.position.copy()
-    shift = moved[list(block.members)] - position[:count, width:]
-    position[:count, width:] += shift
-    position[:count, :width] += previous.follow[:count] * np.take_along_axis(
-        shift, block.group[:count], axis=1
+def advance(block: Block, previous: Optima, request: Request, moved: np.ndarray) -> tuple[Optima, Report]:
+    """Solve from earlier optima, with every regression's log E[τ⁻²] moved to its row of ``moved``."""
+    log_precision, slots = moved[list(block.members)], np.arange(len(block.group))[:, None]
+    shift = (log_precision - previous.groups[:, 0])[slots, block.group]
+    found, trace = _solve(
+        block, previous.columns[:, 0] + previous.columns[:, 1] * shift, log_precision, request
     )
-    solution, trace = _solve(block, position, request, block.occupied)
-    solution = solution._replace(sweeps=solution.sweeps + previous.sweeps)
-    return solution, _report(block, solution, trace)
+    return found._replace(sweeps=found.sweeps + previous.sweeps), _report(found, trace)
 
 
-def finish(block: Block, solution: BlockState, scales: Scales) -> tuple[None, list[VBPosterior]]:
+def finish(block: Block, found: Optima, scales: Scales) -> tuple[None, list[VBPosterior]]:
     """The posterior of each regression."""
-    log_l, log_precision = np.hsplit(solution.position, [block.group.shape[1]])
+    log_l, _, variance, mean, retained = found.columns.swapaxes(0, 1)
     factors = Factors(
-        mean=solution.mean * np.sqrt(solution.variance),
-        sd=np.sqrt(solution.retained * solution.variance / solution.noise_precision.clip(1e-300)[:, None]),
-        variance=solution.variance,
+        mean=mean * np.sqrt(variance),
+        sd=np.sqrt(retained * variance / found.noise_precision[:, None]),
+        variance=variance,
         log_l=log_l,
-        tau_precision=np.exp(log_precision),
-        noise_precision=solution.noise_precision,
-        bound=solution.bound,
-        done=solution.done,
-        sweeps=solution.sweeps,
+        tau_precision=np.exp(found.groups[:, 0]),
+        noise_precision=found.noise_precision,
+        bound=found.bound,
+        done=found.done,
+        sweeps=found.sweeps,
     )
     return None, posteriors(block, scales, factors)
 
 
 def posteriors(block: Block, scales: Scales, factors: Factors) -> list[VBPosterior]:
     """Cut a block's padded factors into one posterior for each regression."""
-    rows, counts = np.asarray(block.designs.rows), group_counts(block.group, len(scales.tau))
+    rows, counts = block.designs.rows, group_counts(block.group, len(scales.tau))
     elbo = factors.bound + constant(rows, counts, scales.shape)
     return [
         VBPosterior(
@@ -167,41 +143,16 @@ def group_counts(group: np.ndarray, groups: int) -> np.ndarray:
     return (group[:, :, None] == np.arange(groups)).sum(axis=1)
 
 
-def solve_from(
-    block: Block, request: Request, tau: np.ndarray, wanted: np.ndarray
-) -> tuple[BlockState, np.ndarray]:
-    """Solve the wanted regressions from prior variances as if the groups' τ were ``tau``; also the trace."""
-    log_l = request.tables.neutral + 2 * np.log(tau / request.scales.tau)
-    log_precision = np.tile(-2 * np.log(request.scales.tau), (len(block.group), 1))
-    if request.held is not None:
-        log_precision[: len(block.members)] = request.held[list(block.members)]
-    return _solve(block, np.hstack([log_l[block.group], log_precision]), request, wanted)
-
-
 def _solve(
-    block: Block, position: np.ndarray, request: Request, wanted: np.ndarray
-) -> tuple[BlockState, np.ndarray]:
-    target = target_of(block, request.tables, request.scales, request.held is not None)
-    state, trace = jax.device_get(ascent.run(target, position, wanted, request.tolerance, request.max_sweeps))
-    point = state.point
-    block.require_finite(np.where(wanted, point.bound, 0))
-    solution = BlockState(
-        point.position,
-        point.follow,
-        point.bound,
-        point.score,
-        point.curvature,
-        point.variance,
-        point.moments.mean,
-        point.moments.retained,
-        point.noise_precision,
-        state.done,
-        state.sweeps,
+    block: Block, log_l: np.ndarray, log_precision: np.ndarray, request: Request
+) -> tuple[Optima, np.ndarray]:
+    prior = hierarchy(request.tables, request.scales, request.held is not None)
+    found, trace = ascent.run(
+        block.designs, block.group, prior, (log_l, log_precision), request.tolerance, request.max_sweeps
     )
-    return solution, trace[: state.sweeps.max()]
+    block.require_finite(found.bound)
+    return found, trace
 
 
-def _report(block: Block, solution: BlockState, trace: np.ndarray) -> Report:
-    count, width = len(block.members), block.group.shape[1]
-    evidence = Evidence(solution.position[:count, width:], solution.score[:count], solution.curvature[:count])
-    return Report(evidence, float(solution.bound[:count].sum()), trace)
+def _report(found: Optima, trace: np.ndarray) -> Report:
+    return Report(Evidence(*found.groups.swapaxes(0, 1)), float(found.bound.sum()), trace)
