@@ -30,7 +30,7 @@ FITS: dict[str, dict[str, Any]] = {
 SIMULATED = ("mean", "lasso", "ridge", "default", "ep", "adaptive", "adaptive by ep")
 REAL = (*SIMULATED, "half-Cauchy gibbs")
 EFFECTS = ((0, 0.0), (3, 1.2), (5, 0.5), (5, 1.5), (20, 0.3), (20, 0.5), (100, 0.15), (100, 0.25))
-FIRST_SEED, FOLDS = 7000, 10
+FIRST_SEED, FOLDS = 9000, 10
 
 
 def estimate(method: str, X: np.ndarray, y: np.ndarray) -> dict[str, Any]:

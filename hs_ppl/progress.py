@@ -1,5 +1,8 @@
 """Progress bars for long work."""
 
+import sys
+from functools import cache
+
 from tqdm.auto import tqdm
 
 
@@ -10,3 +13,10 @@ def progress_bar(label: str, total: int | None, show: bool | None, unit: str = "
     """
     disable = None if show is None else not show
     return tqdm(desc=label, total=total, unit=unit, disable=disable, delay=2, leave=False)
+
+
+@cache
+def notify(message: str) -> None:
+    """Explain a wait, once, if standard error is a terminal."""
+    if sys.stderr is not None and sys.stderr.isatty():
+        tqdm.write(message, sys.stderr)

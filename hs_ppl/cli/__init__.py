@@ -1,5 +1,7 @@
 """The ``hs-ppl`` command: arguments in, files out. Commands import what computes only when they run."""
 
+import atexit
+import gc
 from typing import Any
 
 import click
@@ -19,6 +21,9 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
         escape_unprintable()
+        if not args and not kwargs:  # The process is ours, and collecting garbage takes a fifth of its start.
+            gc.set_threshold(200_000)
+            atexit.register(gc.freeze)
         return super().main(*args, **kwargs)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:

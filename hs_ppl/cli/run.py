@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from hs_ppl.result import Result
 
 _ALWAYS = ("report.html", "fit.nc", "run.json")
-_LIBRARIES = ("jax", "numpyro", "arviz-stats", "numpy", "scipy", "pandas")
+_CACHE_BYTES = 2**28
+_LIBRARIES = ("jax", "numpyro", "numba", "arviz-stats", "numpy", "scipy", "pandas")
 
 
 class Run:
@@ -135,7 +136,7 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 def cache_compilations() -> None:
-    """Keep compiled programs between runs, in the user's cache folder, unless JAX was told otherwise.
+    """Keep NUTS's compiled programs between runs, in the user's cache folder, unless JAX was told otherwise.
 
     It is set through the environment, so that JAX need not be imported and worker processes follow.
     """
@@ -146,5 +147,15 @@ def cache_compilations() -> None:
         folder = Path(home, "hs-ppl", "jax")
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+        trim(folder, _CACHE_BYTES)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def trim(folder: Path, most: int) -> None:
+    """Delete the oldest files beyond so many bytes. JAX's own limit needs a further package, and a lock."""
+    with suppress(OSError):
+        for path in sorted(folder.iterdir(), key=lambda path: -path.stat().st_mtime):
+            most -= path.stat().st_size
+            if most < 0:
+                path.unlink()

@@ -85,7 +85,11 @@ def to_datatree(result: Result, draws: int = 1000) -> "DataTree":
     if not many:
         groups["observed_data"] = {"y": problem.data(0).y}
     # These are not coordinates of beta, because ArviZ's summary fails on those that only one variable has.
-    owners = [(each.name, each.labels[column]) for each in problem.regressions for column in each.fitted]
+    owners = [
+        (each.name, label)
+        for each in problem.regressions
+        for label in np.take(each.labels, each.fitted).tolist()
+    ]
     groups["constant_data"] = dict(zip(("beta_response", "beta_group"), np.array(owners).T, strict=True))
     dims |= {name: [along] for name in groups["constant_data"]}
 
@@ -100,7 +104,7 @@ def _labels(result: Result, index: int) -> dict[str, list[str]]:
     regression = result.problem.regressions[index]
     prefix = f"{regression.name} ~ " * (len(result.problem) > 1)
     return {
-        "beta": [prefix + regression.predictors[column] for column in regression.fitted],
+        "beta": [prefix + name for name in np.take(regression.predictors, regression.fitted).tolist()],
         "unshrunk": [prefix + name for name in result.predictor(index).unshrunk_names],
     }
 

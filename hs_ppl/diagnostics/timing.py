@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from time import perf_counter
 
 from jax import monitoring
+from numba.core import event
 
 
 @dataclass
 class Stopwatch:
-    """Seconds on the wall clock. Compiling is the time in which JAX traced, compiled or read its cache."""
+    """Seconds on the wall clock. Compiling is the time that JAX or Numba compiled or read a cache."""
 
     compile_seconds: float = 0.0
     run_seconds: float = 0.0
@@ -19,19 +20,21 @@ class Stopwatch:
     def running(self) -> Iterator[None]:
         """Add the time that the block takes."""
         spans: list[tuple[float, float]] = []
+        native: list[float] = []
 
-        def listen(event: str, start_time: float, end_time: float, **_: object) -> None:
-            if event.startswith("/jax/core/compile/"):
+        def listen(name: str, start_time: float, end_time: float, **_: object) -> None:
+            if name.startswith("/jax/core/compile/"):
                 spans.append((start_time, end_time))
 
         monitoring.register_event_time_span_listener(listen)
         began = perf_counter()
         try:
-            yield
+            with event.install_timer("numba:compiler_lock", native.append):
+                yield
         finally:
             elapsed = perf_counter() - began
             monitoring.unregister_event_time_span_listener(listen)
-            compiling = min(covered(spans), elapsed)
+            compiling = min(covered(spans) + sum(native), elapsed)
             self.compile_seconds += compiling
             self.run_seconds += elapsed - compiling
 

@@ -69,11 +69,12 @@ class Job:
         """VB under the schedule "bound" or "paper", which finds the scales together with the posteriors."""
         priors, sizes = self._priors, self.sizes
         if self.settings.schedule == "paper":
-            outcome = vb.fit_as_paper(self.runner, priors, sizes, self.given, self.settings)
+            with self.runner.stage("VB", 300):
+                outcome = vb.fit_as_paper(self.runner, priors, sizes, self.given, self.settings)
         else:
-            outcome = vb.fit(
-                self.runner, priors, sizes, self.given or limits.for_bound(sizes, priors), self.settings
-            )
+            with self.runner.stage("VB", 10):
+                scales = self.given or limits.for_bound(sizes, priors)
+                outcome = vb.fit(self.runner, priors, sizes, scales, self.settings)
         return outcome._replace(shared=self._with_shapes(outcome.shared))
 
     @contextmanager

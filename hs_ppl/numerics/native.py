@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 
+from hs_ppl.progress import notify
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Sums may be reordered, so that they use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -25,11 +27,14 @@ class _Cache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            found = super().load_overload(sig, target_context)
         except Exception:  # Unpickling a truncated file can raise nearly anything.
+            found = None
             with suppress(OSError):
                 self.flush()
-            return None
+        if found is None:
+            notify("Compiling for this machine. That takes up to a minute, once for each installation.")
+        return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):

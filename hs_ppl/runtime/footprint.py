@@ -53,10 +53,10 @@ def of_fit(problem: Problem, draws: DrawBytes, room: float, workers: int | None 
     ``workers`` is the number of Dask workers on this machine, which may be 0, or ``None`` without Dask.
     """
     plans, lazy, held = blocks.plan(problem), problem.is_lazy, problem.held_bytes
-    coefficients = sum(len(each.predictors) for each in problem.regressions)
+    coefficients = sum(len(each.column) for each in problem.regressions)
     # A block is built from a projected copy of each design, and then laid end to end. EP and the checks
     # take two more.
-    design = 8 * max(each.rows * len(each.predictors) for each in problem.regressions)
+    design = 8 * max(each.rows * len(each.column) for each in problem.regressions)
     solve = design * (3 + lazy) + max(
         2 * layout.bytes + 8 * _VECTORS * len(layout.members) * layout.width + 8 * _MATRICES * layout.side**2
         for layout in plans
@@ -65,7 +65,7 @@ def of_fit(problem: Problem, draws: DrawBytes, room: float, workers: int | None 
     parts = {
         "the program": PROCESS,
         "the data": held,
-        "the results": coefficients * (_RECORD + _RESULT + _NAME * lazy),
+        "the results": coefficients * (_RECORD * (not problem.is_network) + _RESULT + _NAME * lazy),
         "the kept draws": draws.kept,
     }
     if workers is None:
@@ -85,7 +85,7 @@ def require_network(samples: int, nodes: int, memory_limit: float | str | None =
     parts = {
         "the program": PROCESS,
         "the data": 4 * 8 * samples * nodes,
-        "the pairs of nodes": (_RECORD + _RESULT) * nodes**2,
+        "the pairs of nodes": _RESULT * nodes**2,
     }
     require(f"A network of {nodes:,} nodes", parts, memory_limit)
 

@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from hs_ppl.problem import Problem
 from hs_ppl.progress import progress_bar
-from hs_ppl.runtime import blocks
+from hs_ppl.runtime import blocks, quota
 from hs_ppl.runtime.journal import Journal, Outcomes
 
 Task = Callable[..., tuple[Any, Any]]
@@ -66,6 +66,7 @@ class Runner:
         self.order = np.argsort([member for layout in self.plans for member in layout.members])
         """Puts the blocks' members, laid end to end, in the problem's order."""
         self._journal, self._room = journal, room if len(self.plans) > 1 else np.inf
+        self._bar: Any = None
         self._pieces = [Piece(problem.subset(layout.members), layout) for layout in self.plans]
 
     def map(
@@ -87,6 +88,19 @@ class Runner:
         count = len(self.problem)
         return self._step(self.execute_each, function, [None] * count, args, [1] * count, label)[1]
 
+    @contextmanager
+    def stage(self, label: str, rounds: int) -> Iterator[Any]:
+        """One progress bar for all the calls within, of which about so many are expected."""
+        if self._bar is not None:
+            yield self._bar
+            return
+        show = self.progress if len(self.problem) * rounds > 1 else False
+        try:
+            with progress_bar(label, rounds * len(self.problem), show, " regressions") as self._bar:
+                yield self._bar
+        finally:
+            self._bar = None
+
     def _step(
         self,
         execute: Callable[..., Outcomes],
@@ -99,8 +113,8 @@ class Runner:
         given, run = dict(enumerate(states)), partial(execute, task, args=args)
         name = f"{task.__module__}.{task.__qualname__}"
         outcomes = {}
-        show = self.progress if len(self.problem) > 1 else False
-        with progress_bar(label, len(self.problem), show, " regressions") as bar:
+        with self.stage(label, 1) as bar:
+            bar.total = max(bar.total or 0, bar.n + len(self.problem))
             for index, outcome in self._journal.run(name, given, run) if self._journal else run(given):
                 outcomes[index] = outcome
                 bar.update(sizes[index])
@@ -147,7 +161,8 @@ def cores() -> int:
     """The number of cores that this thread may spread its work over."""
     if threading.get_ident() in _confined:
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    present = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(present, quota.cores() or present)
 
 
 @contextmanager

@@ -163,8 +163,8 @@ class _Training(Sequence):
 
     def __getitem__(self, index: Any) -> Any:
         (X, y), regression = self.problem.design(index), self.problem.regressions[index]
-        names = tuple(regression.predictors[column] for column in regression.source)
-        labels = tuple(regression.labels[column] for column in regression.source)
+        names = tuple(np.take(regression.predictors, regression.source).tolist())
+        labels = tuple(np.take(regression.labels, regression.source).tolist())
         return Data(regression.name, X, y, names, labels, np.zeros((len(y), 0)), ()).rows(self._kept(len(y)))
 
     def _kept(self, rows: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from hs_ppl.result import Result
 from hs_ppl.runtime.execution import Execution
 from hs_ppl.selection import dss, threshold
 from hs_ppl.selection.fdr import edge_statistics
-from hs_ppl.selection.pairs import to_matrix
+from hs_ppl.selection.pairs import both_ways, to_matrix
 
 
 class Pairs(NamedTuple):
@@ -29,11 +29,12 @@ class Pairs(NamedTuple):
 
 def judge(result: Result, rule: str, fdr: float, execution: Execution) -> Pairs:
     """Apply a rule to the fit of a `SharedProblem`. Under "dss", either regression may select an edge."""
-    upper = np.triu(np.ones((len(result.problem),) * 2, bool), 1)
     pairs = zip(result.problem.regressions, result.posteriors, strict=True)
-    mean = to_matrix([regression.to_user(each.mean) for regression, each in pairs])
-    forward, backward = mean[upper], mean.T[upper]
+    means = (regression.to_user(each.mean) for regression, each in pairs)
+    forward, backward = both_ways(means, result.posteriors[0].mean.dtype)
     correlation = np.sign(forward) * np.sqrt(np.clip(forward * backward, 0, 1)) + 0.0
+    del forward, backward
+    upper = np.triu(np.ones((len(result.problem),) * 2, bool), 1)
     if rule == "threshold":
         choice = threshold.choose(result, execution)
         score, selected = to_matrix(choice.scores), to_matrix(choice.selected)

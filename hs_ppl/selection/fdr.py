@@ -19,10 +19,11 @@ from hs_ppl.result import Result
 from hs_ppl.runtime.execution import Execution
 from hs_ppl.scales.limits import census, expected_signals
 from hs_ppl.selection import edge_prior
-from hs_ppl.selection.pairs import to_matrix
+from hs_ppl.selection.pairs import both_ways
 
 _CANDIDATE = 1.5
 """A |z| below this is not worth testing against rival predictors, and gets p = 1."""
+_KNOTS = 256
 _EVEN_SHARE = 0.1
 """The part of each pair's weight that does not depend on the learned prior."""
 
@@ -53,33 +54,30 @@ def edge_statistics(result: Result, execution: Execution) -> tuple[np.ndarray, n
     """
     problem, (posteriors, tau) = cast(SharedProblem, result.problem), _cavities(result, execution)
     upper = np.triu(np.ones(problem.classes.shape, bool), 1)
-
-    def both_ways(values: list[np.ndarray]) -> np.ndarray:
-        matrix = to_matrix(values)
-        return (matrix[upper] + matrix.T[upper]) / 2
-
-    normal = both_ways(
-        [
-            _as_normal(each.z * _deflation(each, result, index), 2 * each.noise_shape)
-            for index, each in enumerate(posteriors)
-        ]
-    )
-    blend = _blend(both_ways([each.z for each in posteriors]), problem.working, upper)
+    normals = (_as_normal(own.z * _deflation(own, result, k), 2 * own.noise_shape) for k, own in enumerate(posteriors))
+    dtype = posteriors[0].mean.dtype  # Single precision in a large network, whose pairs fill the memory.
+    normal = both_ways(normals, dtype).mean(axis=0)
+    blend = _blend(both_ways((each.z for each in posteriors), dtype).mean(axis=0), problem.working, upper)
     sizes = census(problem)
     fractions = expected_signals(tau, sizes, result.priors) / np.maximum(sizes.typical_counts, 1e-300)
     log_odds = edge_prior.from_classes(blend, problem.classes[upper], fractions)
     log_odds = edge_prior.from_structure(edge_prior.log_bayes_factor(normal), log_odds, upper)
-    probability = special.expit(log_odds)
-    weight = _EVEN_SHARE + (1 - _EVEN_SHARE) * probability / probability.mean()
-    score = log_odds + edge_prior.log_bayes_factor(blend)
-    return score, benjamini_hochberg(2 * special.ndtr(-np.abs(normal)) / weight)
+    weight = special.expit(log_odds)
+    weight = _EVEN_SHARE + (1 - _EVEN_SHARE) * weight / weight.mean()
+    log_odds += edge_prior.log_bayes_factor(blend)
+    del blend
+    return log_odds, benjamini_hochberg(special.ndtr(-np.abs(normal), dtype=float) * 2 / weight)
 
 
 def benjamini_hochberg(p_values: np.ndarray) -> np.ndarray:
     """The smallest false discovery rate at which each would be selected."""
-    from scipy.stats import false_discovery_control  # scipy.stats is slow to import
-
-    return false_discovery_control(np.minimum(p_values, 1))
+    # SciPy's version takes half a second to import, and six copies of the p-values.
+    order = np.argsort(p_values)[::-1]
+    rates = p_values[order] * len(order)
+    rates /= np.arange(len(order), 0, -1)
+    found = np.empty(len(order))
+    found[order] = np.minimum.accumulate(rates, out=rates)
+    return np.minimum(found, 1, out=found)
 
 
 def _cavities(result: Result, execution: Execution) -> tuple[list[EPPosterior], np.ndarray]:
@@ -115,7 +113,11 @@ def _deflation(posterior: EPPosterior, result: Result, index: int) -> float:
 
 def _as_normal(z: np.ndarray, degrees: float) -> np.ndarray:
     """The normal deviates with the same tail probabilities as these t statistics."""
-    return -np.sign(z) * special.ndtri(np.maximum(special.stdtr(degrees, -np.abs(z)), 1e-300))
+    size = np.abs(z)
+    # The t distribution is slow to evaluate, and the map is so smooth that it can be interpolated.
+    knots = np.sinh(np.linspace(0, np.arcsinh(size.max()), _KNOTS)) if len(z) > _KNOTS else size
+    normal = -special.ndtri(np.maximum(special.stdtr(degrees, -knots), 1e-300))
+    return np.sign(z) * (normal if knots is size else np.interp(size, knots, normal))
 
 
 def _against_rivals(posterior: EPPosterior, result: Result, index: int) -> np.ndarray:
@@ -148,9 +150,15 @@ def _blend(z: np.ndarray, working: np.ndarray, upper: np.ndarray) -> np.ndarray:
     With few samples a sparse fit lets one neighbour hide another, and near-marginal correlation ranks better.
     """
     rows, unit = len(working), working / np.linalg.norm(working, axis=0)
-    inverse = np.linalg.inv(unit.T @ unit + max(1000 / rows, 1.5) * np.eye(len(upper)))
+    penalty, narrow = max(1000 / rows, 1.5), rows < len(upper)
+    inverse = np.linalg.inv((unit @ unit.T if narrow else unit.T @ unit) + penalty * np.eye(min(unit.shape)))
+    if narrow:  # Woodbury's identity, up to a factor
+        inverse = -unit.T.astype(z.dtype) @ (inverse @ unit).astype(z.dtype)
+        inverse[np.diag_indices(len(upper))] += 1
     scale = np.diagonal(inverse) ** -0.5
-    ridge = -(scale[:, None] * inverse * scale)[upper]
-    spread, ridge_spread = (max(np.median(np.abs(each)) / special.ndtri(0.75), 1e-12) for each in (z, ridge))
+    inverse *= scale
+    inverse *= -scale[:, None]
+    ridge = inverse[upper].astype(z.dtype, copy=False)
+    spread, ridge_spread = (max(float(np.median(np.abs(each)) / special.ndtri(0.75)), 1e-12) for each in (z, ridge))
     share = 100 / (100 + rows)
     return ((1 - share) * z / spread + share * ridge / ridge_spread) * max(spread, 1)

@@ -1,6 +1,6 @@
 """A network's values for each regression as one matrix, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -16,3 +16,15 @@ def symmetrised(values: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Each value averaged with that of the same pair in the other node's regression."""
     matrix = to_matrix(values)
     return list(((matrix + matrix.T) / 2)[~np.eye(len(values), dtype=bool)].reshape(len(values), -1))
+
+
+def both_ways(values: Iterable[np.ndarray], dtype: np.dtype) -> np.ndarray:
+    """Each pair's value in its first node's regression and in its second's, ordered as `numpy.triu_indices`."""
+    for node, own in enumerate(values):
+        if node == 0:
+            earlier = np.arange(len(own) + 1)
+            starts = earlier * (2 * len(own) - earlier + 1) // 2
+            found = np.empty((2, starts[-1]), dtype)
+        found[0, starts[node] : starts[node] + len(own) - node] = own[node:]
+        found[1, starts[:node] + node - 1 - earlier[:node]] = own[:node]
+    return found

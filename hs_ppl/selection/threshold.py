@@ -62,7 +62,7 @@ def _bounds(result: Result, scores: list[np.ndarray], execution: Execution) -> d
         tasks.tabulate(result.priors), fixed_scales(result), _TOLERANCE, settings.max_sweeps, held
     )
     bounds: dict[float, float] = {}
-    with execution.runner(problem) as runner:
+    with execution.runner(problem) as runner, runner.stage("Refitting", len(LEVELS)):
         states, previous = runner.deal(candidates), -1
         for level in LEVELS:
             cutoff = _cutoff(level)
@@ -72,6 +72,6 @@ def _bounds(result: Result, scores: list[np.ndarray], execution: Execution) -> d
             falls = np.diff(list(bounds.values()))[-_FALLS:] < 0
             if size > _LARGE * len(problem) and falls.sum() == _FALLS:
                 break
-            states, parts = runner.map(refit, states, request, cutoff, label=f"Refitting at {level:g}")
+            states, parts = runner.map(refit, states, request, cutoff)
             bounds[level], previous = float(sum(parts)), int(size)
     return bounds

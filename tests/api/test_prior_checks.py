@@ -51,7 +51,7 @@ def test_half_cauchy_mixture_is_the_horseshoe_under_empirical_bayes(data):
     np.testing.assert_allclose(mixture, closed, atol=1e-7)
 
 
-@pytest.mark.parametrize("methods", [[], "auto"])
+@pytest.mark.parametrize("methods", [[], "lasso"])
 def test_only_engines_can_be_checked(methods):
     with pytest.raises(InputError, match="method"):
         check_prior("horseshoe", methods=methods)

@@ -77,7 +77,7 @@ def test_saved_and_reported(comparison, tmp_path):
         ({"priors": "ridge"}, "at least two"),
         ({"priors": ["ridge", "ridge"]}, "different name"),
         ({"priors": ["ridge", "horsehoe"]}, "Did you mean"),
-        ({"prior": "ridge"}, "priors="),
+        ({"prior": "ridge"}, "Did you mean 'priors'"),
         ({"folds": 41}, "from 2 to the 40"),
     ],
 )

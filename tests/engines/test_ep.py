@@ -7,11 +7,18 @@ import hs_ppl as hs
 from hs_ppl.diagnostics.exact import exact_posterior
 from hs_ppl.engines.ep import pilot
 from hs_ppl.engines.ep.nodes import Nodes
-from hs_ppl.engines.ep.sweep import System, exp_below_zero, tilt
+from hs_ppl.engines.ep.sites import tilt
+from hs_ppl.numerics import design
+from hs_ppl.numerics.native import native
 from hs_ppl.priors import Horseshoe
 from hs_ppl.priors.scales import Scales
 
 pytestmark = pytest.mark.filterwarnings("ignore::hs_ppl.errors.ConvergenceWarning")
+
+
+@native
+def tilted(precision, shift, nodes):
+    return tilt(precision, shift, 1.0, nodes)
 
 
 def normaliser(precision, shift, tau, power=0):
@@ -28,7 +35,7 @@ def normaliser(precision, shift, tau, power=0):
 @pytest.mark.parametrize(("shift", "tau"), [(3.0, 0.1), (35.0, 0.001), (-80.0, 0.02)])
 def test_tilted_moments_and_scores_match_quadrature(shift, tau):
     nodes = Nodes.of([Horseshoe()]).at(np.array([-2 * np.log(tau)]))
-    mean, variance, shrinkage, score, curvature = tilt(100.0, shift, 1.0, *(each[0] for each in nodes))
+    mean, variance, shrinkage, score, curvature = tilted(100.0, shift, np.vstack(nodes))
     assert mean == pytest.approx(shift / (100 + shrinkage))
     total, first, second = (normaliser(100, shift, tau, power) for power in range(3))
     below, above = (np.log(normaliser(100, shift, tau * np.exp(-step / 2)) / total) for step in (-0.01, 0.01))
@@ -136,11 +143,6 @@ def linked_snps(seed, rows=150, size=120):
     return X, X[:, 5] - 0.4 * X[:, 40] + rng.normal(size=rows)
 
 
-def test_the_fast_exponential_is_accurate():
-    x = -np.geomspace(1e-9, 300, 200)
-    np.testing.assert_allclose([exp_below_zero(each) for each in x], np.exp(x), rtol=1e-8)
-
-
 @pytest.mark.parametrize("rows", [150, 50])
 def test_under_strong_linkage_ep_settles_and_its_gaussian_has_the_tilted_means(rows):
     X, y = zip(*(linked_snps(seed, rows) for seed in range(8)), strict=True)
@@ -164,14 +166,14 @@ def test_the_order_of_the_predictors_does_not_matter():
 
 
 @pytest.mark.parametrize("wide", [False, True])
-def test_the_pilot_sampler_finds_the_exact_means_of_two_rivals(wide):
+def test_the_pilot_sampler_finds_the_exact_means_of_two_rivals(wide, monkeypatch):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(40, 2)) @ [[1.0, 1.0], [0.0, 0.15]]
-    y, tau, codes = 1.5 * X[:, 0] + rng.normal(size=40), np.array([0.002, 0.01]), np.arange(2)
+    y, tau, codes = 1.5 * X[:, 0] + rng.normal(size=40), np.array([0.002, 0.01]), np.arange(2, dtype=np.int32)
     exact = exact_posterior(X, y, codes, [Horseshoe()] * 2, Scales.pinned(tau))
-    arrays = (X.T.copy(), np.eye(40), y) if wide else (np.zeros((0, 0)), X.T @ X, y @ X)
-    system = System(*arrays, (X**2).sum(axis=0), codes, y @ y, 40.0)
-    grid = pilot.Grid.of(system, *Nodes.of([Horseshoe()] * 2).at(-2 * np.log(tau))[:2], 4.0)
+    monkeypatch.setattr(design, "_WIDE_FROM", 0 if wide else 9)
+    nodes = Nodes.of([Horseshoe()] * 2).at(-2 * np.log(tau))[:2]
+    grid = pilot.Grid.of(design.Design.of(X, y), codes, *nodes, 4.0)
     chain = pilot.Chain(grid, np.zeros(2), 40.0, np.eye(2), rng)
     chain.advance(400)
     mean, square = np.mean(chain.moments, axis=0)
@@ -182,6 +184,6 @@ def test_the_pilot_sampler_finds_the_exact_means_of_two_rivals(wide):
 
 
 def test_a_large_network_says_which_genes_were_not_sampled(monkeypatch):
-    monkeypatch.setattr("hs_ppl.engines.ep.driver._FEWEST_SAMPLED", 4)
+    monkeypatch.setattr("hs_ppl.engines.ep.driver._SAMPLED", 4)
     reasons = hs.network(hs.simulate.network("band", 60, 12, seed=0).data).fit.status()["reason"]
     assert (reasons == "not checked against a sampler").tolist() == [False, True, True] * 4

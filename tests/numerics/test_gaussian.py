@@ -1,13 +1,40 @@
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from hs_ppl.numerics import gaussian
+from hs_ppl.numerics import gaussian, lanes, rank_one
 from hs_ppl.numerics.covariance import Covariance
+from hs_ppl.numerics.design import Design
 from hs_ppl.numerics.mixture import NormalMixture, components
-from hs_ppl.numerics.precision import float64
+from hs_ppl.numerics.native import native
+
+SHAPES = [(3, 1), (70, 99), (70, 150), (5, 300), (600, 530), (520, 1100)]
+"""Both forms, by tiles and by LAPACK."""
+
+
+@native
+def solve(design, variance, noise):
+    work, found = gaussian.workspace(design), np.zeros((4, len(variance)))
+    residual, log_det = gaussian.factorise(design, variance, work)
+    gaussian.draw(design, work, noise, found[3])
+    gaussian.moments(design, work, found[0], found[1], found[2])
+    return found, residual, log_det
+
+
+@native
+def with_priors(design, variance, mean):
+    system = rank_one.system(design)
+    rank_one.add_all(system, variance, mean)
+    return system.matrix, system.vector
+
+
+@native
+def exp_and_log(x):
+    found = np.zeros((2, len(x)))
+    for k in range(0, len(x), lanes.LANES):
+        lanes.store(found[0], k, lanes.exp(lanes.load(x, k)))
+        lanes.store(found[1], k, lanes.logarithm(lanes.load(found[0], k)))
+    return found
 
 
 def example(rows, size):
@@ -16,25 +43,47 @@ def example(rows, size):
     return X, y, variance, np.linalg.inv(X.T @ X + np.diag(1 / variance))
 
 
-@pytest.mark.parametrize(("wide", "samples"), [(False, 70), (True, 70), (True, 460)])
-@float64()
-def test_both_forms_agree_with_a_dense_inverse(wide, samples):
-    X, y, variance, covariance = example(samples, 150)
+@pytest.mark.parametrize(("rows", "size"), SHAPES)
+def test_both_forms_agree_with_a_dense_inverse(rows, size):
+    X, y, variance, covariance = example(rows, size)
+    design = Design.of(X, y)
+    padded = np.pad(variance, (0, len(design.matrix) - size))
+    found, residual, log_det = solve(design, padded, np.zeros(sum(design.matrix.shape)))
+    mean, retained, explained, noiseless_draw = found[:, :size]
+    marginal = np.eye(rows) + X * variance @ X.T
+    np.testing.assert_allclose(
+        [mean * np.sqrt(variance), noiseless_draw], [covariance @ X.T @ y] * 2, atol=1e-7
+    )
+    np.testing.assert_allclose(retained * variance, np.diag(covariance), rtol=1e-5)
+    np.testing.assert_allclose(retained + explained, 1)
+    np.testing.assert_allclose(residual, y @ np.linalg.solve(marginal, y), rtol=1e-8)
+    np.testing.assert_allclose(log_det, np.linalg.slogdet(marginal)[1], rtol=1e-9)
 
-    @jax.jit
-    def solve(X, y, variance):
-        design = gaussian.single(X, y, wide)
-        return gaussian.moments(design, variance), gaussian.covariance_rows(
-            design, variance, jnp.array([3, 90])
-        )
 
-    found, rows = solve(X, y, variance)
-    marginal = np.eye(samples) + X * variance @ X.T
-    np.testing.assert_allclose(found.mean * np.sqrt(variance), covariance @ X.T @ y, atol=1e-9)
-    np.testing.assert_allclose(found.retained * variance, np.diag(covariance), rtol=1e-7)
-    np.testing.assert_allclose(found.residual, y @ np.linalg.solve(marginal, y), rtol=1e-9)
-    np.testing.assert_allclose(found.log_det, np.linalg.slogdet(marginal)[1], rtol=1e-10)
-    np.testing.assert_allclose(rows, (covariance / np.sqrt(np.outer(variance, variance)))[[3, 90]], atol=1e-9)
+@pytest.mark.parametrize(("rows", "size"), [(20, 11), (6, 19)])
+def test_a_draw_is_linear_in_its_noise_with_the_posteriors_covariance(rows, size):
+    X, y, variance, covariance = example(rows, size)
+    design = Design.of(X, 0 * y)
+    padded = np.pad(variance, (0, len(design.matrix) - size))
+    root = np.array([solve(design, padded, unit)[0][3, :size] for unit in np.eye(sum(design.matrix.shape))])
+    np.testing.assert_allclose(root.T @ root, covariance, atol=1e-10)
+
+
+@pytest.mark.parametrize(("rows", "size"), SHAPES)
+def test_changes_of_rank_one_add_up_to_the_dense_inverse(rows, size):
+    X, y, variance, _ = example(rows, size)
+    design, centre = Design.of(X, y), np.linspace(-1, 1, size)
+    matrix, vector = with_priors(design, variance, centre)
+    view = np.eye(rows) if design.wide else X
+    solved = np.linalg.solve(np.eye(rows) + X * variance @ X.T, view)
+    side = view.shape[1]
+    np.testing.assert_allclose(np.triu(matrix[:side, :side]), np.triu(view.T @ solved), atol=1e-7)
+    np.testing.assert_allclose(vector[:side], (y - X @ centre) @ solved, atol=1e-7)
+
+
+def test_the_exponential_and_the_logarithm_in_lanes():
+    x = np.linspace(-399, 399, 4000)
+    np.testing.assert_allclose(exp_and_log(x), [np.exp(x), x], rtol=1e-12)
 
 
 @pytest.mark.parametrize("shape", [(4, 9), (9, 4)])

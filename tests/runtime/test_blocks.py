@@ -12,7 +12,9 @@ from hs_ppl.settings import Settings
 
 
 def plan_for(sizes):
-    return blocks.plan(SimpleNamespace(regressions=[SimpleNamespace(rows=n, size=s) for n, s in sizes]))
+    return blocks.plan(
+        SimpleNamespace(is_network=False, regressions=[SimpleNamespace(rows=n, size=s) for n, s in sizes])
+    )
 
 
 @given(st.lists(st.tuples(st.integers(2, 600), st.integers(1, 5000)), min_size=1, max_size=80))
@@ -21,18 +23,16 @@ def test_every_regression_gets_one_slot_that_holds_it(sizes):
     plans = plan_for(sizes)
     assert sorted(member for plan in plans for member in plan.members) == list(range(len(sizes)))
     for plan in plans:
-        assert len(plan.members) <= plan.slots
-        for rows, size in (sizes[member] for member in plan.members):
-            assert size <= plan.shape.width
-            assert rows <= plan.shape.rows if blocks.is_wide(rows, size) else plan.shape.rows == 0
+        assert max(sizes[member][1] for member in plan.members) <= plan.width
 
 
-def test_ragged_genes_need_few_shapes():
+def test_ragged_genes_make_blocks_of_equal_work():
     sizes = [(372, int(size)) for size in np.random.default_rng(0).integers(50, 1500, 120)]
-    assert len({plan.shape for plan in plan_for(sizes)}) <= 6
+    held = [plan.bytes for plan in plan_for(sizes)]
+    assert len(held) % 2 == 0 and max(held) < 1.3 * min(held) < 2**26
 
 
-def test_padding_and_tiles_do_not_change_the_answer():
+def test_padding_does_not_change_the_answer():
     rng = np.random.default_rng(1)
     X = [rng.normal(size=shape) for shape in [(12, 600), (9, 40), (15, 270), (14, 300)]]
     y = [3 * each[:, -1] + rng.normal(size=len(each)) for each in X]

@@ -130,7 +130,7 @@ def test_several_fits_share_a_checkpoint(work, tmp_path):
 
 
 def test_a_breakdown_that_the_caller_survived_is_replayed(work, tmp_path):
-    problem = Problem([as_data(x, y, str(k)) for k, (x, y) in enumerate(zip(X, Y, strict=True))])
+    problem = Problem([as_data(x, y, f"y{k}") for k, (x, y) in enumerate(zip(X, Y, strict=True))])
 
     def breaking(block, state):
         raise hs.NumericalError("broke down")

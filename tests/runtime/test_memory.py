@@ -43,7 +43,7 @@ def test_the_tightest_control_group_counts(line, files, tmp_path):
 
 @pytest.mark.parametrize("method", ["gibbs", "nuts"])
 def test_too_many_draws_are_refused_before_any_block_is_built(method, monkeypatch):
-    monkeypatch.delattr(blocks, "build")
+    monkeypatch.delattr(blocks, "Block")
     many_X, many_y = regressions(40)
     # 40 regressions × 4 chains × 1e6 draws × (8 coefficients, σ and τ) × 8 bytes
     with pytest.raises(hs.InputError, match=r"12\.8 GB for the kept draws.*limit is 8\.0 GB.*--keep-draws"):
@@ -62,22 +62,24 @@ def test_a_network_is_refused_by_its_size_alone():
         footprint.require_network(100, 20_000, "16GB")
 
 
-def test_the_estimate_covers_what_a_networks_regressions_hold():
-    matrix = np.random.default_rng(0).standard_normal((10, 500))
+def test_a_networks_regressions_hold_no_more_than_a_few_bytes_for_each_pair():
+    matrix, names = np.random.default_rng(0).standard_normal((10, 1000)), [str(k) for k in range(1000)]
+    SharedProblem(matrix[:, :3], names[:3])
     tracemalloc.start()
-    problem = SharedProblem(matrix, [str(k) for k in range(500)])
+    problem = SharedProblem(matrix, names)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert held < footprint.of_fit(problem, footprint.DrawBytes(), 0)["the results"] < 10 * held
+    assert held < 3 * len(problem) ** 2
+    assert problem.regressions[1].predictors[:2] == ("0", "2")
 
 
 def test_blocks_beyond_the_cache_are_rebuilt_and_change_nothing(monkeypatch):
-    expected, build, built = hs.fit(X, Y, tau=0.1), blocks.build, []
+    expected, build, built = hs.fit(X, Y, tau=0.1), blocks.Block, []
     problem = Problem([as_data(x, y) for x, y in zip(X, Y, strict=True)])
-    one_block = runner.block_bytes(problem, blocks.plan(problem)[0])
+    one_block = blocks.plan(problem)[0].bytes
     monkeypatch.setattr(runner, "_kept", type(runner._kept)())
     monkeypatch.setattr(footprint, "CACHE_BYTES", one_block)
-    monkeypatch.setattr(blocks, "build", lambda part, plan: built.append(plan.members) or build(part, plan))
+    monkeypatch.setattr(blocks, "Block", lambda part, plan: built.append(plan.members) or build(part, plan))
     assert_identical(hs.fit(X, Y, tau=0.1), expected)
     kept, rebuilt = sorted(built.count(members) for members in set(built))
     assert kept == 1 < rebuilt

@@ -1,25 +1,29 @@
-import jax
 import numpy as np
 import pytest
 
 import hs_ppl as hs
-from hs_ppl.problem import Problem
-from hs_ppl.problem.inputs import regressions
-from hs_ppl.runtime.runner import Runner
+from hs_ppl.runtime import quota
 
 RNG = np.random.default_rng(0)
 X, Y = RNG.standard_normal((10, 2)), RNG.standard_normal(10)
 
 
-def default_device(block, state):
-    return None, jax.config.jax_default_device
-
-
-def test_worker_threads_use_the_callers_device():
-    runner, device = Runner(Problem(regressions(X, Y))), jax.devices()[-1]
-    with jax.default_device(device):
-        assert runner.map(default_device, None)[1] == [device]
-    assert runner.map(default_device, None)[1] == [None]
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({}, None),
+        ({"cpu.max": "max 100000"}, None),
+        ({"cpu.max": "250000 100000"}, 3),
+        ({"cpu.max": "max 100000", "jobs/cpu.max": "200000 100000", "jobs/mine/cpu.max": "800000 100000"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
+    ],
+)
+def test_a_containers_quota_of_cores_is_read(tmp_path, files, expected):
+    for name, text in {"own": "0::/jobs/mine\n", **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert quota.cores(tmp_path, tmp_path / "own") == expected
 
 
 def test_a_run_that_could_not_end_is_refused():

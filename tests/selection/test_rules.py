@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import hs_ppl as hs
-from hs_ppl.selection import dss, refitting, threshold
+from hs_ppl.selection import dss, threshold
 
 pytestmark = pytest.mark.filterwarnings("ignore:Found 1 set")
 
@@ -27,10 +27,10 @@ def test_signals_are_found_with_their_copies_and_noise_is_not(data, fit, rule):
     assert not hs.fit(data[0], data[2], tau=0.05).select(rule)["selected"].any()
 
 
-@pytest.mark.parametrize("narrow", [False, True])
-def test_bounds_equal_the_evidence_under_a_ridge_prior(data, monkeypatch, narrow):
+@pytest.mark.parametrize("wide_from", [0, 0.05, 9])
+def test_bounds_equal_the_evidence_under_a_ridge_prior(data, monkeypatch, wide_from):
     """With every coefficient shrunk alike the evidence is a Student t density, and VB's gap is known."""
-    monkeypatch.setattr(refitting, "_NARROW_FROM", 0 if narrow else 512)
+    monkeypatch.setattr("hs_ppl.numerics.design._WIDE_FROM", wide_from)
     fit = hs.fit(data[0], data[1], prior="ridge", tau=0.5)
     (X, y), choice = fit.problem.design(0), threshold.choose(fit)
     assert len(choice.bounds) > 3

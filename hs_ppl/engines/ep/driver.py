@@ -17,8 +17,8 @@ from hs_ppl.settings import Settings
 
 _MOST_SWEEPS = 200
 _ROUGH = 0.01
-_SAMPLED, _SAMPLING_BUDGET = 64, 5e8
-"""The regressions to sample, and the most for their sum of s² × the side of the matrix: a few seconds."""
+_SAMPLED, _SAMPLING_BUDGET = 20, 1e8
+"""The regressions to sample, and the most for their sum of s² × the side of the matrix: about a second."""
 _MOST_EXACT = 200
 """The genes up to which a network takes no short cut."""
 _FEW = 10
@@ -36,10 +36,10 @@ def fit(
 
 
 def _stride(runner: Runner) -> int:
-    """Every so-manyth regression is sampled, within a budget; 0 if the budget allows none."""
+    """Every so-manyth regression is sampled, within a budget; 0 if that allows too few to mean much."""
     cost = np.mean([layout.width**2 * layout.side for layout in runner.plans])
     sampled = min(_SAMPLED, int(_SAMPLING_BUDGET / cost))
-    return sampled and max(len(runner.problem) // sampled, 1)
+    return max(len(runner.problem) // sampled, 1) if sampled >= _SAMPLED // 4 else 0
 
 
 def guides(runner: Runner, priors: tuple[Prior, ...], scales: Scales, settings: Settings) -> list[Guide]:

@@ -17,7 +17,7 @@ from hs_ppl.scales.limits import Census, Limits
 from hs_ppl.scales.search import Evidence, Search
 from hs_ppl.settings import Settings
 
-_MOST_ROUNDS = 60
+_USUAL_ROUNDS, _MOST_ROUNDS = 10, 60
 _SHAPE_ROUNDS = 12
 """No bound guards EP's steps, so two values of a that are equally good could alternate for ever."""
 _ROUND_SWEEPS = 40
@@ -43,10 +43,11 @@ def learn_shapes(
     held = learning | (given is not None)
     bounds = Limits(*(np.where(held, start, each) for each in bounds))
     search = Search(sizes, bounds, gamma=False, mean_field=False)
-    found, cavities = _climb(runner, priors, sizes, search, start, settings, tuple(learning.tolist()))
+    with runner.stage("Learning the prior's shape", 2 * _USUAL_ROUNDS):
+        found, cavities = _climb(runner, priors, sizes, search, start, settings, tuple(learning.tolist()))
     if not variational:
         return found
-    merged = (shapes.merge_unresolved(prior, cavities, code) for code, prior in enumerate(found.priors))
+    merged = (shapes.pool_unresolved(prior, cavities, code) for code, prior in enumerate(found.priors))
     return found._replace(priors=tuple(merged))
 
 
@@ -57,7 +58,8 @@ def learn_scales(
     bounds = limits.for_evidence(sizes, priors)
     first = bounds.start if start is None else np.clip(start, bounds.lowest, bounds.highest)
     search = Search(sizes, bounds, settings.scale == "gamma", mean_field=False)
-    return _climb(runner, priors, sizes, search, first, settings, ())[0]
+    with runner.stage("Learning τ", _USUAL_ROUNDS):
+        return _climb(runner, priors, sizes, search, first, settings, ())[0]
 
 
 def _climb(
@@ -79,7 +81,7 @@ def _climb(
     weights = {code: shapes.WeightSearch(code) for code, wanted in enumerate(learning) if wanted}
     for done in range(_MOST_ROUNDS):
         request = tasks.Request(nodes, scales, tolerance, most, request.basis, learning)
-        states, reports = runner.map(tasks.advance, states, request, moved, label="Learning the prior")
+        states, reports = runner.map(tasks.advance, states, request, moved)
         evidence = Evidence.join(runner.order, [report.evidence for report in reports])
         share = present / np.maximum(present.sum(axis=0), 1)
         slope, bend = limits.saturation_penalty(scales.tau, sizes, priors)

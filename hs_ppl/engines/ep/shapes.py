@@ -15,11 +15,11 @@ _BINS = np.array([1, 0.02, 0.005])
 """The widths of a tally's cells in group code, log(precision τ²) and asinh |z|."""
 _HORSESHOE_COUNT = 1.0
 """The horseshoe's weights count for so many coefficients, so that no size of effect is ruled out."""
-_RIDGE_COUNT, _RIDGE_MARGIN = 2.0, 1.0
+_RIDGE_COUNT, _RIDGE_MARGIN = 4.0, 1.2
 """The best single scale counts for so many, unless the mixture beats it by more than so many nats."""
 _STEPS = 30
 _UNRESOLVED = 1.0
-"""A prior variance below this many squared standard errors matters only through the mean of such."""
+"""The prior variance, in squared standard errors, of which half is pooled for VB."""
 
 
 def tally(own: Iterates, wanted: Sequence[bool]) -> np.ndarray:
@@ -85,19 +85,17 @@ def _improve(prior: Adaptive, cavities: np.ndarray, code: int) -> tuple[np.ndarr
     return both[:, 1], float(after - before)
 
 
-def merge_unresolved(prior: Prior, cavities: np.ndarray, code: int) -> Prior:
-    """In a learnt shape, merge the scales that the data cannot tell apart, keeping their mean variance.
+def pool_unresolved(prior: Prior, cavities: np.ndarray, code: int) -> Prior:
+    """In a learnt shape, spread evenly the part of each scale's variance that the data cannot resolve (A2).
 
-    The evidence hardly changes. But mean-field VB's gap grows with the spread of λ among the nulls, and a
-    large gap makes it leave chance effects unshrunk.
+    The mean variance stays. Mean-field VB keeps or drops an effect where the posterior would hedge, so
+    under the learnt shape itself it leaves chance effects unshrunk and drops real ones.
     """
     own = cavities[cavities[:, 0] == code]
     if not (len(own) and isinstance(prior, Adaptive)):
         return prior
-    square, weights = np.exp(2 * CENTRES), prior.probabilities.copy()
-    small = square * np.exp(np.average(own[:, 1], weights=own[:, 3]) * _BINS[1]) < _UNRESOLVED
-    if small.sum() > 1:
-        mass = weights[small].sum()
-        place = np.interp(weights[small] @ square[small] / mass, square, np.arange(len(square)))
-        weights[small] = mass * np.maximum(1 - np.abs(np.flatnonzero(small) - place), 0)
-    return Adaptive(tuple(weights))
+    square, weights = np.exp(2 * CENTRES), prior.probabilities
+    precision = np.exp(np.average(own[:, 1], weights=own[:, 3]) * _BINS[1])
+    unresolved = square / (1 + square * precision / _UNRESOLVED)
+    place = np.interp(square - unresolved + weights @ unresolved, square, np.arange(len(square)))
+    return Adaptive(tuple(np.maximum(1 - np.abs(np.arange(len(square))[:, None] - place), 0) @ weights))

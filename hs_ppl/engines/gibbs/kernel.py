@@ -1,7 +1,6 @@
 """The Gibbs sampler as a NumPyro kernel."""
 
 from collections.abc import Callable
-from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -96,28 +95,33 @@ class Gibbs(MCMCKernel):
         seeds, sites, regressions = jax.random.bits(key, (len(data), 2), jnp.uint32), {}, []
         for index, arrays in enumerate(data):
             codes = np.asarray(self.model.codes(np.shape(arrays[0])[1], index))
-            # Data that are known now keep float64, and XᵀX is formed once.
-            traced = any(isinstance(each, jax.core.Tracer) for each in arrays)
-            target = (
-                partial(self._target, codes)
-                if traced
-                else cache(partial(self._target, codes, *map(np.asarray, arrays)))
-            )
-            width, groups = padded(len(codes)), len(self._prior.tau)
-            own, local = jax.pure_callback(
-                partial(_iterate, target),
-                (State(*map(_floats, (width, 1, width, groups, width))), _floats(width)),
-                seeds[index],
-                (state.regressions[index], state.i, state.num_warmup) if state.regressions else None,
-                arrays if traced else (),
-                vmap_method="sequential",
-            )
+            before = (state.regressions[index], state.i, state.num_warmup) if state.regressions else None
+            own, local = self._call(codes, arrays, seeds[index], before)
             regressions.append(own)
             sites |= self._sites(codes, own, local[: len(codes)], f"{index}/" if listed else "")
         return state._replace(z=sites, regressions=regressions, rng_key=rng_key)
 
-    def _target(self, codes: np.ndarray, X: Any, y: Any) -> Target:
-        return Target.of(Design.of(np.asarray(X, float), np.asarray(y, float)), codes, self._prior)
+    def _call(self, codes: np.ndarray, arrays: tuple, seeds: Array, before: Any) -> tuple[State, Array]:
+        """The next state of one regression, and its λ."""
+        width, dtype = padded(len(codes)), jnp.result_type(float)
+
+        def build(X: Any, y: Any) -> Target:
+            return Target.of(Design.of(np.asarray(X, float), np.asarray(y, float)), codes, self._prior)
+
+        def iterate(seeds: np.ndarray, before: Any, traced: tuple) -> tuple[State, np.ndarray]:
+            rng, target = np.random.default_rng(seeds), known or build(*traced)
+            new = (
+                step.advance(rng, target, *before[:2], 1, before[2])[0] if before else step.init(rng, target)
+            )
+            return new, density.local_scale(target.prior.local, target.group, new.coordinate)
+
+        # Data that are known now keep float64, and XᵀX is formed once.
+        known = None if any(isinstance(each, jax.core.Tracer) for each in arrays) else build(*arrays)
+        traced = () if known else tuple(jnp.asarray(each, dtype) for each in arrays)
+        *shapes, local = (
+            jax.ShapeDtypeStruct((k,), dtype) for k in (width, 1, width, len(self._prior.tau), width, width)
+        )
+        return _callback(iterate, (State(*shapes), local), seeds, before, traced)
 
     def _sites(self, codes: np.ndarray, state: State, local: Array, prefix: str) -> dict[str, Array]:
         layout, tau = (
@@ -131,16 +135,20 @@ class Gibbs(MCMCKernel):
         return {prefix + name: value for name, value in sites.items()}
 
 
-def _floats(length: int) -> jax.ShapeDtypeStruct:
-    return jax.ShapeDtypeStruct((length,), jnp.result_type(float))
+def _callback(function: Callable[..., Any], shapes: Any, *args: Any) -> Any:
+    """`jax.pure_callback`, with arrays passed as bytes: its thread may lack the caller's x64 setting."""
+    (leaves, given), (results, wanted) = jax.tree.flatten(args), jax.tree.flatten(shapes)
+    kinds = [(leaf.dtype, leaf.shape) for leaf in leaves]
 
+    def call(*raw: Array) -> list[np.ndarray]:
+        values = (
+            np.array(own).view(dtype).reshape(shape) for own, (dtype, shape) in zip(raw, kinds, strict=True)
+        )
+        found = jax.tree.leaves(function(*given.unflatten(values)))
+        return [own.astype(kind.dtype).view(np.uint8) for own, kind in zip(found, results, strict=True)]
 
-def _iterate(
-    build: Callable[..., Target], seeds: Array, before: Any, arrays: tuple
-) -> tuple[State, np.ndarray]:
-    """The new state, and its λ."""
-    rng, target = np.random.default_rng(np.asarray(seeds)), build(*arrays)
-    state = (
-        step.advance(rng, target, before[0], before[1], 1, before[2])[0] if before else step.init(rng, target)
+    sizes = [jax.ShapeDtypeStruct((kind.size * kind.dtype.itemsize,), jnp.uint8) for kind in results]
+    raw = jax.pure_callback(
+        call, sizes, *(leaf.ravel().view(jnp.uint8) for leaf in leaves), vmap_method="sequential"
     )
-    return state, density.local_scale(target.prior.local, target.group, state.coordinate)
+    return wanted.unflatten([own.view(kind.dtype) for own, kind in zip(raw, results, strict=True)])

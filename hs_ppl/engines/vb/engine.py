@@ -26,5 +26,6 @@ class VariationalBayes(Engine):
         guides = None
         if job.given is None or job.shaped or scales.random.any():
             guides = ep.guides(job.runner, priors, scales, job.settings)
-        outcome = driver.fit(job.runner, priors, job.sizes, scales, job.settings, guides)
+        with job.runner.stage("VB", 6):
+            outcome = driver.fit(job.runner, priors, job.sizes, scales, job.settings, guides)
         return outcome._replace(shared=job.hyperparameters)

@@ -11,10 +11,10 @@ from hs_ppl.engines import gibbs
 from hs_ppl.engines.gibbs import driver
 from hs_ppl.engines.gibbs.summaries import Batches
 from hs_ppl.errors import NumericalError
+from hs_ppl.numerics import design
 from hs_ppl.posterior import VBPosterior
 from hs_ppl.priors.scales import Scales
 from hs_ppl.problem import Data, Problem
-from hs_ppl.runtime import blocks
 from hs_ppl.runtime.runner import Runner
 from hs_ppl.settings import Settings
 
@@ -69,8 +69,8 @@ def test_every_scale_matches_quadrature(scale, groups):
 
 @pytest.mark.parametrize("scales", [GAMMA, SCALES["huge-shape"], SCALES["half-cauchy"]])
 def test_the_n_by_n_form_matches_quadrature(scales, monkeypatch):
-    monkeypatch.setattr(blocks, "_WIDE_FROM", 0)
-    assert runner(data()).plans[0].shape.rows
+    monkeypatch.setattr(design, "_WIDE_FROM", 0)
+    assert runner(data()).plans[0].side == 24
     assert_exact(data(), HORSESHOES, scales)
 
 

@@ -1,28 +1,21 @@
 """Geweke's test: an iteration, alternated with fresh data, must leave the prior as it is."""
 
-from functools import cache
-
-import jax
-import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from jax import lax
 from scipy import special, stats
 
 from hs_ppl import priors
-from hs_ppl.engines.gibbs import swap, sweep
+from hs_ppl.engines.gibbs import step
 from hs_ppl.engines.gibbs.state import Hierarchy, State, Target
-from hs_ppl.engines.gibbs.step import step
-from hs_ppl.numerics.gaussian import Wide, single
-from hs_ppl.numerics.precision import float64
+from hs_ppl.numerics.design import Design
 from hs_ppl.priors.scales import Scales
 
-REPLICATES, ITERATIONS = 1500, 4
+REPLICATES, ITERATIONS = 3000, 4
 NOISE_SHAPE, NOISE_RATE, SLAB = 3.0, 2.0, 0.7
 TAU, SHAPE = np.array([0.1, 0.4, 0.3, 0.3, 0.5]), np.array([2.0, 4.0, np.inf, 3.0, 5.0])
 # More columns than a panel holds, and two of padding.
-CODES = np.random.default_rng(0).permutation(np.repeat([-1, 0, 1, 2, 3, 4], [2, 20, 4, 4, 3, 3]))
+CODES = np.random.default_rng(0).permutation(np.repeat([-1, 0, 1, 2, 3, 4], [2, 24, 4, 4, 3, 3]))
 GROUP, PRESENT = np.maximum(CODES, 0), CODES >= 0
 LIMIT = 4.2  # Passed by all of some 60 normal statistics with probability 0.998.
 
@@ -36,7 +29,7 @@ def hierarchy(half_cauchy):
         priors.ScaleMixture(dist.Uniform(0.5, 3.0)),
     )
     return Hierarchy.of(local, Scales(TAU, SHAPE, half_cauchy))._replace(
-        noise_shape=np.asarray(NOISE_SHAPE), noise_rate=np.asarray(NOISE_RATE)
+        noise_shape=NOISE_SHAPE, noise_rate=NOISE_RATE
     )
 
 
@@ -60,33 +53,21 @@ def from_prior(rng, half_cauchy):
     return State(*(field[kept][:REPLICATES] for field in state))
 
 
-@cache
-def alternate(wide):
-    """Compiled code that takes states through the iterations, and gives the last residuals too."""
-    rng = np.random.default_rng(1)
-    rows = 6 if wide else 30
+def alternate(wide, prior, states):
+    """Take states through the iterations, and give the last residuals too."""
+    rng, rows, after, squares = np.random.default_rng(1), 6 if wide else 30, [], []
     X = rng.normal(size=(rows, 1)) * rng.choice([-1, 1], len(CODES)) + 0.5 * rng.normal(
         size=(rows, len(CODES))
     )
-
-    def design(y):
-        if not wide:
-            return single(jnp.asarray(X), y, wide=False)
-        tiles = jnp.stack([np.ones((rows, 18)), *np.split(X, 2, axis=1)])
-        return Wide(tiles, jnp.asarray(1), y, y @ y, jnp.asarray(float(rows)), jnp.asarray(2))
-
-    def run(prior, states):
-        def iterate(state, key):
-            data_key, key = jax.random.split(key)
-            y = X @ state.beta + state.sigma * jax.random.normal(data_key, (rows,))
-            state = step(key, Target.of(design(y), jnp.asarray(CODES), prior), state, sample_tau=True)
-            return state, (((y - X @ state.beta) / state.sigma) ** 2).sum()
-
-        keys = jax.random.split(jax.random.key(2), (REPLICATES, ITERATIONS))
-        states, squares = lax.map(lambda each: lax.scan(iterate, *each), (states, keys))
-        return states, (squares[:, -1] - rows) / np.sqrt(2 * rows)
-
-    return jax.jit(run)
+    matrix = Design.of(X, np.zeros(rows)).matrix
+    for beta, sigma, *rest in zip(*states, strict=True):
+        state = State(beta, np.array([sigma]), *rest)
+        for _ in range(ITERATIONS):
+            y = X @ state.beta + state.sigma * rng.normal(size=rows)
+            state = step.advance(rng, Target.of(Design.of(X, y, matrix), CODES, prior), state, 0, 1, 0)[0]
+        after.append(state._replace(sigma=state.sigma[0]))
+        squares.append((((y - X @ state.beta) / state.sigma) ** 2).sum())
+    return State(*map(np.array, zip(*after, strict=True))), (np.array(squares) - rows) / np.sqrt(2 * rows)
 
 
 def statistics(state):
@@ -106,13 +87,12 @@ def statistics(state):
     )
 
 
-@float64()
 def z_scores(wide, half_cauchy, prior):
     before = from_prior(np.random.default_rng(3), half_cauchy)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sweep, "_ONE_PANEL", 30)  # Two panels, with a draw of β between them.
-        patch.setattr(swap, "_ONE_EXCHANGE", 15)
-        after, residuals = jax.device_get(alternate(wide)(prior, before))
+        patch.setattr(step, "_ONE_PANEL", 30)  # Two panels, with a draw of β between them.
+        patch.setattr(step, "_ONE_EXCHANGE", 15)
+        after, residuals = alternate(wide, prior, before)
     assert (after.coordinate != before.coordinate)[:, PRESENT].mean() > 0.95
     change = np.column_stack([statistics(after) - statistics(before), residuals])
     assert np.isfinite(change).all()
