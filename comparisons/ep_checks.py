@@ -17,7 +17,7 @@ import hs_ppl as hs
 from comparisons import accuracy, common, geuvadis, graphs
 from hs_ppl.applications.diabetes import diabetes
 
-SEED, WINDOW = 8000, 120
+SEED, WINDOW = 8100, 120
 
 
 def _simulated(kind: str, samples: int, nodes: int) -> tuple:

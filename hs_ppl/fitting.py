@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from hs_ppl import engines
+from hs_ppl import engines, likelihoods
 from hs_ppl.errors import InputError, require_choice
 from hs_ppl.problem import Problem
 from hs_ppl.result import Result
@@ -42,6 +42,8 @@ def split_options(**options: Any) -> tuple[Settings, Execution]:
 def fit_problem(problem: Problem, settings: Settings, execution: Execution | None = None) -> Result:
     """Fit a problem. It gives no warnings; see `Result.warn`."""
     started, engine = time.perf_counter(), engines.get(settings.method)
+    if not likelihoods.get(settings.likelihood).conjugate:
+        _require_no_closed_form(problem, settings)
     priors, sizes = given_priors(settings, problem.groups), census(problem)
     scales, draws = (
         given_scales(settings, problem.groups, sizes, priors),
@@ -62,3 +64,15 @@ def fit_problem(problem: Problem, settings: Settings, execution: Execution | Non
     return Result(
         problem, settings, posteriors=list(posteriors), trace=trace, seconds=seconds, **shared._asdict()
     )
+
+
+def _require_no_closed_form(problem: Problem, settings: Settings) -> None:
+    """Refuse what only a conjugate likelihood allows."""
+    what = f"likelihood='{settings.likelihood}'"
+    if not engines.get(settings.method).general:
+        able = " or ".join(f"'{name}'" for name in engines.names() if engines.get(name).general)
+        raise InputError(f"{what} needs method {able}.")
+    if any(each.rows < len(problem.data(k).y) for k, each in enumerate(problem.regressions)):
+        raise InputError(f"{what} takes no intercept and no covariates.")
+    if not (settings.scales_given or settings.scale == "half-cauchy"):
+        raise InputError(f"Empirical Bayes cannot learn τ under {what}. Give tau, or scale='half-cauchy'.")

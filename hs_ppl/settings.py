@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+from hs_ppl import likelihoods
 from hs_ppl.errors import InputError, require_choice
 from hs_ppl.priors.scales import SCALES
 
@@ -28,8 +29,10 @@ class Settings:
     warmup: int | None = None
     draws: int | None = None
     keep_draws: int | None = None
+    likelihood: str = "normal"
 
     def __post_init__(self) -> None:
+        likelihoods.get(self.likelihood)
         require_choice("scale", self.scale, SCALES)
         require_choice("schedule", self.schedule, SCHEDULES)
         least = {"seed": 0, "max_sweeps": 1, "chains": 1, "warmup": 0, "draws": 4, "keep_draws": 4}

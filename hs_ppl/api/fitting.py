@@ -3,11 +3,11 @@
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 import pandas as pd
 
+from hs_ppl import likelihoods
 from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
-from hs_ppl.errors import DataWarning, InputError, listing, warn
+from hs_ppl.errors import InputError
 from hs_ppl.fitting import fit_options, fit_problem, split_options
 from hs_ppl.posterior import VBPosterior
 from hs_ppl.priors.choice import PriorChoice
@@ -77,7 +77,9 @@ class Fit(Result):
         from hs_ppl.model import PIncModel
 
         codes = self._unwrap([self.problem.codes(index) for index in range(len(self.problem))])
-        return PIncModel.from_codes(codes, self.problem.groups, self.priors, self.scales)
+        model = PIncModel.from_codes(codes, self.problem.groups, self.priors, self.scales)
+        model.likelihood = self.likelihood
+        return model
 
     @property
     def model_args(self) -> tuple[Any, Any]:
@@ -125,6 +127,7 @@ def fit(
     standardize: bool = True,
     seed: int = 0,
     *,
+    likelihood: str = "normal",
     missing: str = "error",
     expected_signals: ByGroup | None = None,
     hyperparameters: pd.DataFrame | None = None,
@@ -170,6 +173,8 @@ def fit(
         does not matter. Results are in the user's units.
     seed
         For the samplers, and for draws from an approximation.
+    likelihood
+        "normal", for Gaussian noise.
     missing
         "error", "drop" (the sample) or "impute" (the column's mean).
 
@@ -224,14 +229,21 @@ def fit(
     ['x0']
     """
     settings, execution = split_options(**fit_options(locals()))
-    problem = build_problem(X, y, groups, covariates, intercept, standardize, missing)
+    problem = build_problem(X, y, groups, covariates, intercept, standardize, missing, likelihood)
     result = Fit.of(fit_problem(problem, settings, execution))
     result.warn()
     return result
 
 
 def build_problem(
-    X: Any, y: Any, groups: Any, covariates: Any, intercept: bool, standardize: bool, missing: str
+    X: Any,
+    y: Any,
+    groups: Any,
+    covariates: Any,
+    intercept: bool,
+    standardize: bool,
+    missing: str,
+    likelihood: str = "normal",
 ) -> Problem:
     """Check the data arguments of `fit`."""
     if callable(X):
@@ -240,10 +252,5 @@ def build_problem(
             "for your own model, call hs.shrinkage inside it and use NumPyro's NUTS."
         )
     source = regressions(X, y, groups, covariates, missing)
-    if binary := [data.name for data in source if len(data.y) > 5 and len(np.unique(data.y)) == 2]:
-        warn(
-            f"Only two values occur in {listing(binary)}, and this fit assumes Gaussian noise. "
-            "For a logistic regression, call hs.shrinkage in your own NumPyro model.",
-            DataWarning,
-        )
+    likelihoods.get(likelihood).question(source)
     return Problem(source, intercept=intercept, standardize=standardize)

@@ -6,10 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hs_ppl.diagnostics import arviz
-from hs_ppl.engines import GIBBS
 from hs_ppl.posterior import SampledPosterior
-
-MOST_R_HAT, FEWEST_ESS, MOST_DIVERGING = 1.05, 100, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +46,8 @@ class Chains:
 
     @property
     def fault(self) -> str:
-        """Why the chains cannot be used, or nothing.
-
-        Gibbs is the reference, so it must also meet its engine's stricter targets. NUTS only cross-checks
-        it, and is allowed a few divergences.
-        """
-        each = self.posterior
-        if each.method == GIBBS.name and not each.converged:
-            return each.reason.removesuffix(" Ask for more draws.")
-        if (share := each.diverging.mean()) > MOST_DIVERGING:
-            return f"{share:.1%} of the trajectories diverged (the limit is {MOST_DIVERGING:.0%})."
-        if self.r_hat > MOST_R_HAT:
-            return f"The chains disagree: R-hat is {self.r_hat:.3f} (the limit is {MOST_R_HAT})."
-        if (fewest := min(self.ess_bulk.min(), each.ess.min())) < FEWEST_ESS:
-            return f"The smallest effective sample size is {int(fewest)} ({FEWEST_ESS} are needed)."
-        return ""
+        """Why the chains cannot be used, by their engine's own verdict; or nothing."""
+        return "" if self.posterior.converged else self.posterior.reason.removesuffix(" Ask for more draws.")
 
     def row(self) -> dict[str, object]:
         """The worst of each diagnostic."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from time import perf_counter
 
 from jax import monitoring
-from numba.core import event
+from numba.core.event import install_timer
 
 
 @dataclass
@@ -22,14 +22,14 @@ class Stopwatch:
         spans: list[tuple[float, float]] = []
         native: list[float] = []
 
-        def listen(name: str, start_time: float, end_time: float, **_: object) -> None:
-            if name.startswith("/jax/core/compile/"):
+        def listen(event: str, start_time: float, end_time: float, **_: object) -> None:
+            if event.startswith("/jax/core/compile/"):
                 spans.append((start_time, end_time))
 
         monitoring.register_event_time_span_listener(listen)
         began = perf_counter()
         try:
-            with event.install_timer("numba:compiler_lock", native.append):
+            with install_timer("numba:compiler_lock", native.append):
                 yield
         finally:
             elapsed = perf_counter() - began

@@ -31,6 +31,8 @@ class Engine(Protocol):
         Whether its answers start from EP's, so that selection refits with EP.
     checked
         Whether a regression can fail a check of accuracy although its iteration converged.
+    general
+        Whether it needs only the likelihood's density, and so serves one that is not conjugate.
     diverges
         Whether its draws can be divergent trajectories.
     """
@@ -42,6 +44,7 @@ class Engine(Protocol):
     variational: bool = False
     cavities: bool = False
     checked: bool = False
+    general: bool = False
     diverges: bool = False
 
     @property

@@ -99,6 +99,7 @@ def _is_utf8(path: FilePath) -> bool:
 
 
 def _windows_letter(byte: re.Match[str]) -> str:
+    # A table has too few letters for a detector: charset-normalizer misread 6 of 10 with one accented name.
     return bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace")
 
 

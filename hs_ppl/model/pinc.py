@@ -9,6 +9,7 @@ import numpy as np
 from numpyro.handlers import scope
 
 from hs_ppl.errors import InputError
+from hs_ppl.likelihoods import NORMAL, Likelihood
 from hs_ppl.model.options import check_standard_error, choose_scales, encode
 from hs_ppl.model.sites import Layout, regression
 from hs_ppl.priors import Prior
@@ -42,6 +43,8 @@ class PIncModel:
         Each group's local prior, and the prior on τ.
     many
         Whether each regression has its own group labels.
+    likelihood
+        That of the response.
     """
 
     def __init__(
@@ -62,6 +65,7 @@ class PIncModel:
         )
         self.priors = resolve(prior, self.groups)
         self.centered = centered
+        self.likelihood: Likelihood = NORMAL
         self.standard_error = check_standard_error(standard_error, None)
         self.scales = choose_scales(
             self.groups,
@@ -113,7 +117,7 @@ class PIncModel:
             response = y[index] if listed and y is not None else y
             design, response = _checked(design, response, index)
             codes = self.codes(design.shape[1], index)
-            layout = Layout.of(codes, self.priors, self.scales)
+            layout = Layout.of(codes, self.priors, self.scales)._replace(likelihood=self.likelihood)
             standard_error = check_standard_error(self.standard_error, len(codes))
             with regression_scope(index, listed):
                 regression(design, response, codes, layout, self.scales, self.centered, standard_error)

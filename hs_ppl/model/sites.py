@@ -13,6 +13,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
+from hs_ppl.likelihoods import NORMAL, Likelihood
 from hs_ppl.priors import Prior
 from hs_ppl.priors.distributions import GammaPower, Softened
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE, Scales
@@ -31,12 +32,15 @@ class Layout(NamedTuple):
         The groups whose τ is sampled.
     half_cauchy
         Whether from a half-Cauchy prior rather than a gamma one.
+    likelihood
+        That of the response.
     """
 
     priors: tuple[Prior, ...]
     members: tuple[tuple[int, ...], ...]
     random: tuple[int, ...]
     half_cauchy: bool
+    likelihood: Likelihood = NORMAL
 
     @classmethod
     def of(cls, codes: np.ndarray, priors: Sequence[Prior], scales: Scales) -> "Layout":
@@ -74,7 +78,9 @@ def regression(
     """All the sites of one regression."""
     sigma = numpyro.sample("sigma", GammaPower(NOISE_SHAPE, NOISE_RATE, -0.5))
     beta = coefficients("beta", "", codes, layout, scales, sigma, centered, standard_error)
-    numpyro.sample("y", dist.Normal(beta @ X.T, jnp.expand_dims(sigma, -1)).to_event(1), obs=y)
+    numpyro.sample(
+        "y", layout.likelihood.distribution(beta @ X.T, jnp.expand_dims(sigma, -1)).to_event(1), obs=y
+    )
 
 
 def coefficients(

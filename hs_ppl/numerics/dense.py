@@ -8,9 +8,9 @@ import numpy as np
 
 from hs_ppl.numerics import tiles
 from hs_ppl.numerics.lanes import LANES, add_multiple, clear, dot, set_multiple
-from hs_ppl.numerics.native import inner, part
+from hs_ppl.numerics.native import inner, part, variable
 
-FULL, UPPER_RESULT, UPPER_RIGHT = map(np.int64, range(3))
+FULL, UPPER_RESULT, UPPER_RIGHT = map(variable, range(3))
 """What `multiply` may skip: nothing; the result below its diagonal; or the zeros of a triangular factor."""
 _LARGE, _BAND = 512, 128
 _N, _T, _L, _U = map(ord, "NTLU")

@@ -151,8 +151,7 @@ logarithm = _operation(_log)
 """log x to 13 digits, for finite x > 0."""
 
 
-@intrinsic
-def load(typing: Any, vector: Any, start: Any) -> Any:
+def _load(typing: Any, vector: Any, start: Any) -> Any:
     """``vector[start : start + LANES]``."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -161,8 +160,7 @@ def load(typing: Any, vector: Any, start: Any) -> Any:
     return _TYPE(vector, types.intp), generate
 
 
-@intrinsic
-def store(typing: Any, vector: Any, start: Any, value: Any) -> Any:
+def _store(typing: Any, vector: Any, start: Any, value: Any) -> Any:
     """``vector[start : start + LANES] = value``."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -170,6 +168,10 @@ def store(typing: Any, vector: Any, start: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(vector, types.intp, _TYPE), generate
+
+
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
 
 
 @inline

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 
 from hs_ppl.progress import notify
@@ -20,6 +21,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
+_compile: Any = numba.njit  # Its own annotations lack the options for inner loops.
 
 
 class _Cache(FunctionCache):
@@ -43,7 +45,7 @@ class _Cache(FunctionCache):
 
 def native(function: _Function) -> _Function:
     """Compile a function at its first call. It releases the GIL, so threads run it in parallel."""
-    compiled = numba.njit(nogil=True, _nrt=True, **_OPTIONS)(function)
+    compiled = _compile(nogil=True, _nrt=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # Neither the install nor the user's cache folder is writable.
         compiled._cache = _Cache(function)
     return cast(_Function, compiled)
@@ -51,15 +53,20 @@ def native(function: _Function) -> _Function:
 
 def part(function: _Function) -> _Function:
     """Compile a function that only native code calls."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
+    return cast(_Function, _compile(no_cpython_wrapper=True, _nrt=True, **_OPTIONS)(function))
 
 
 def inner(function: _Function) -> _Function:
     """As `part`, for an inner loop. It counts no references, so it can neither make nor return an array."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return cast(_Function, _compile(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
 def inline(function: _Function) -> _Function:
     """As `inner`, for a function so short that passing its arguments would cost as much as its work."""
     options = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
-    return cast(_Function, numba.njit(**options, **_OPTIONS)(function))
+    return cast(_Function, _compile(**options, **_OPTIONS)(function))
+
+
+def variable(value: int) -> Any:
+    """A constant to pass between native functions. Numba compiles a function anew for each plain one."""
+    return np.array(value)[()]

@@ -115,7 +115,7 @@ def prepare(data: Data, intercept: bool, standardize: bool) -> Regression:
     if not y.any():
         raise InputError(f"The covariates explain the response '{data.name}' exactly; remove its copy.")
     X, spread = projection.residuals(data.X)
-    varies = X.any(axis=0)
+    varies = np.asarray(X.any(axis=0))
     if not varies.any():
         raise InputError(f"Every predictor of '{data.name}' is constant or explained by the covariates.")
 

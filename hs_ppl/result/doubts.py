@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hs_ppl.errors import listing
-from hs_ppl.posterior import Posterior, VBPosterior
+from hs_ppl.posterior import Posterior, SampledPosterior, VBPosterior
 from hs_ppl.priors.scales import NOISE_RATE
 from hs_ppl.problem import Problem
 from hs_ppl.scales.limits import LOWER, SHAPE, UPPER
@@ -47,6 +47,19 @@ def poor_means(posteriors: Sequence[Posterior]) -> list[str]:
         "It keeps a few effects and drops the rest, where the data allow many small or interchangeable ones. "
         "Method 'auto' gives the posterior's means; prior 'adaptive' suits many small effects."
     ]
+
+
+def divergences(posteriors: Sequence[Posterior]) -> list[str]:
+    """Whether chains that converged had divergent trajectories all the same."""
+    count = sum(
+        int(each.diverging.sum())
+        for each in posteriors
+        if isinstance(each, SampledPosterior) and each.converged
+    )
+    text = (
+        f"{count:,} of NUTS's trajectories diverged, so it may miss part of a tail. Method 'gibbs' does not."
+    )
+    return [text] if count else []
 
 
 def noise_from_prior(problem: Problem, posteriors: Sequence[Posterior]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hs_ppl import engines
+from hs_ppl import engines, likelihoods
 from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice, warn
 from hs_ppl.posterior import Hyperparameters, Posterior, VBPosterior
 from hs_ppl.priors import Prior
@@ -56,6 +56,11 @@ class Result:
     def engine(self) -> engines.Engine:
         """The engine that was asked for."""
         return engines.get(self.settings.method)
+
+    @property
+    def likelihood(self) -> likelihoods.Likelihood:
+        """The likelihood that was asked for."""
+        return likelihoods.get(self.settings.likelihood)
 
     @property
     def converged(self) -> bool:
@@ -244,8 +249,8 @@ class Result:
 
     @property
     def doubts(self) -> list[str]:
-        """Reasons to doubt the answer even if it converged, in words: `model_doubts`, and VB's means."""
-        return self.model_doubts + doubts.poor_means(self.posteriors)
+        """Reasons to doubt the answer even if it converged, in words: `model_doubts`, and the engine's."""
+        return self.model_doubts + doubts.poor_means(self.posteriors) + doubts.divergences(self.posteriors)
 
     def warn(self, failures: list[str] | None = None) -> None:
         """Warn of the data, the `failures` and the `doubts`, at the caller of the public function."""

@@ -81,6 +81,13 @@ def _regress(evidence: np.ndarray, offset: np.ndarray, features: list[np.ndarray
         return value, gradient
 
     bounds = [(-20, 20), *[(0, 20)] * len(features)]
-    best = optimize.minimize(loss, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-10)
+    best = optimize.minimize(
+        loss, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-10
+    )
     intercept, *slopes = best.x.tolist()
-    return offset + _BASE_LOG_ODDS + intercept + sum(slope * each for slope, each in zip(slopes, features, strict=True))
+    return (
+        offset
+        + _BASE_LOG_ODDS
+        + intercept
+        + sum(slope * each for slope, each in zip(slopes, features, strict=True))
+    )

@@ -54,7 +54,10 @@ def edge_statistics(result: Result, execution: Execution) -> tuple[np.ndarray, n
     """
     problem, (posteriors, tau) = cast(SharedProblem, result.problem), _cavities(result, execution)
     upper = np.triu(np.ones(problem.classes.shape, bool), 1)
-    normals = (_as_normal(own.z * _deflation(own, result, k), 2 * own.noise_shape) for k, own in enumerate(posteriors))
+    normals = (
+        _as_normal(own.z * _deflation(own, result, k), 2 * own.noise_shape)
+        for k, own in enumerate(posteriors)
+    )
     dtype = posteriors[0].mean.dtype  # Single precision in a large network, whose pairs fill the memory.
     normal = both_ways(normals, dtype).mean(axis=0)
     blend = _blend(both_ways((each.z for each in posteriors), dtype).mean(axis=0), problem.working, upper)
@@ -159,6 +162,8 @@ def _blend(z: np.ndarray, working: np.ndarray, upper: np.ndarray) -> np.ndarray:
     inverse *= scale
     inverse *= -scale[:, None]
     ridge = inverse[upper].astype(z.dtype, copy=False)
-    spread, ridge_spread = (max(float(np.median(np.abs(each)) / special.ndtri(0.75)), 1e-12) for each in (z, ridge))
+    spread, ridge_spread = (
+        max(float(np.median(np.abs(each)) / special.ndtri(0.75)), 1e-12) for each in (z, ridge)
+    )
     share = 100 / (100 + rows)
     return ((1 - share) * z / spread + share * ridge / ridge_spread) * max(spread, 1)

@@ -19,7 +19,7 @@ def symmetrised(values: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 
 def both_ways(values: Iterable[np.ndarray], dtype: np.dtype) -> np.ndarray:
-    """Each pair's value in its first node's regression and in its second's, ordered as `numpy.triu_indices`."""
+    """Each pair's value in its first node's regression and in its second's, as in `numpy.triu_indices`."""
     for node, own in enumerate(values):
         if node == 0:
             earlier = np.arange(len(own) + 1)

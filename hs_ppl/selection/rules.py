@@ -43,6 +43,10 @@ def select(
         For "fdr": the false discovery rate, 0.1 by default.
     """
     require_choice("rule", rule, RULES)
+    if not result.likelihood.conjugate:
+        raise InputError(
+            f"Selection refits in closed form, which the likelihood '{result.likelihood.name}' lacks."
+        )
     if unknown := [name for name in options if name not in _OPTIONS[rule]]:
         raise InputError(f"The rule '{rule}' takes {listing(_OPTIONS[rule])}, not {listing(unknown)}.")
     regressions = result.problem.regressions

@@ -9,6 +9,7 @@ from hs_ppl import priors
 from hs_ppl.diagnostics.exact import exact_posterior
 from hs_ppl.engines.nuts import sampler as nuts
 from hs_ppl.priors.scales import Scales
+from hs_ppl.result import doubts
 
 rng = np.random.default_rng(0)
 X = rng.normal(size=(20, 2)) @ [[1, 0.7], [0, 1]]
@@ -63,10 +64,12 @@ def test_one_compilation_serves_other_data_and_seeds_repeat(
     assert nuts._compile.cache_info().misses == compiled
 
 
-def test_divergences_are_reported():
+@pytest.mark.parametrize("count", [3, 41])
+def test_divergences_are_reported(count):
     draws = rng.normal(size=(4, 1000, 2))
-    diverging = np.arange(4000).reshape(4, -1) < 3
+    diverging = np.arange(4000).reshape(4, -1) < count
     trace = nuts._Trace(draws, np.exp(draws[..., 0]), np.ones((4, 1000, 1)), diverging, None)
     posterior = nuts._posterior(trace, X, np.array([False]), 8000, 0.0, 0.0)
-    assert not posterior.converged
-    assert posterior.reason.startswith("3 of 4,000 trajectories diverged")
+    assert posterior.converged == (count == 3)
+    said = posterior.reason or doubts.divergences([posterior])[0]
+    assert said.startswith(f"{count} of ") and "trajectories diverged" in said

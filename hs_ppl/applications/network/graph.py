@@ -84,6 +84,16 @@ class Network:
             "may be off; method 'auto' samples those. The ranking and the q-values allow for this."
         ]
 
+    @property
+    def unchecked(self) -> str:
+        """The caveat of a network so large that EP was compared with a sampler for no gene; or ""."""
+        reasons = {each.reason for each in self.fit.posteriors if each.converged}
+        text = (
+            "No gene of a network this large is checked against a sampler. Among strongly correlated genes, "
+            "partial correlations may be off, and an edge may stand in for a similar one."
+        )
+        return text if reasons == {UNSAMPLED} else ""
+
     def edges(self, all_pairs: bool = False) -> pd.DataFrame:
         """The selected edges, or every pair of genes, with the highest ``score`` first.
 
@@ -190,7 +200,7 @@ class Network:
         return f"{found}, at the credible level of {100 * self.level:g}% that the bound chose."
 
     def __repr__(self) -> str:
-        parts = [self.headline] + ([] if self.converged else self.failures)
+        parts = [self.headline, *([] if self.converged else self.failures), self.unchecked]
         if len(self._problem.groups) > 1:
             parts.append(self.classes().to_string(index=False, float_format="{:.3g}".format))
-        return "\n".join(parts)
+        return "\n".join(filter(None, parts))

@@ -93,6 +93,8 @@ def network(
         The column of an edge list that holds each pair's class or weight, 0 for no edge; or "none".
     encoding, missing_codes, id_column, merge_rows
         For the files, as in `hs_ppl.read_table`.
+    tolerance
+        Below 0.01, EP takes none of its short cuts for networks of over 200 genes.
     missing, intercept, standardize, prior, scale, ...
         As in `hs_ppl.fit`.
 

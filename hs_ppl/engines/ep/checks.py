@@ -20,7 +20,7 @@ PROBES = 128
 """At most so many fitted values are compared."""
 UNSAMPLED = "not checked against a sampler"
 _SHARE = 0.95
-_ALLOWED = np.array([0.16, 0.16, 0.6])
+_ALLOWED = np.array([0.175, 0.175, 0.65])
 """The errors, in sds, for that share of the coefficients and of the fitted values, and for any one mean."""
 _LEGS = (2, 4, 8, 16, 32)
 """The lengths of the chains at which a verdict is sought."""

@@ -16,7 +16,7 @@ class Iterates(NamedTuple):
 
     Attributes
     ----------
-    order, count
+    order, size
         The block's column of each site, and the number of sites. The columns most correlated with the
         response come first, so that the answer does not depend on the order of the user's columns.
     error, level
@@ -27,7 +27,7 @@ class Iterates(NamedTuple):
     group: np.ndarray
     log_precision: np.ndarray
     order: np.ndarray
-    count: np.ndarray
+    size: np.ndarray
     error: np.ndarray
     level: np.ndarray
     sweeps: np.ndarray
@@ -57,7 +57,7 @@ class Iterates(NamedTuple):
 
     def sites(self, slot: int) -> Sites:
         """One regression's state, without padding."""
-        count = self.count[slot]
+        count = self.size[slot]
         return Sites(self.table[slot, :, :count], self.group[slot, :count], self.log_precision[slot])
 
     def sums(self, row: int) -> np.ndarray:
@@ -96,7 +96,7 @@ def solve(
 ) -> None:
     """Run EP in these slots until it reaches ``goal``: the tolerance, or the most sweeps."""
     for slot in slots:
-        count = own.count[slot]
+        count = own.size[slot]
         design = sweep.reorder(pick(designs, slot), own.order[slot, :count])
         sites = Sites(own.table[slot], own.group[slot, :count], own.log_precision[slot])
         while record(own, slot, sweep.solve(design, sites, prior, own.level[slot], goal)):

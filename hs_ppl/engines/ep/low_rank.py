@@ -16,12 +16,11 @@ from hs_ppl.engines.ep.sites import PRECISION, ROWS, SHIFT, SITE_MEAN, SITE_VARI
 from hs_ppl.numerics import dense, rank_one
 from hs_ppl.numerics.design import Design
 from hs_ppl.numerics.lanes import LANES, add_multiple, clear, dot, load, padded, store
-from hs_ppl.numerics.native import inline, native, part
+from hs_ppl.numerics.native import inline, native, part, variable
 
+_NARROW = variable(False)
 _ALLOWED = 0.2
 _FIRST_ACTIVE = 31
-_FIRST_LEVEL = 2
-"""Sites of negative precision would make too many active."""
 _TOLERANCE = 0.03
 """A finer one is lost in the error of the common variance."""
 _DRIFT = 0.1
@@ -87,7 +86,7 @@ def solve(
     """As `iterates.solve`, given each slot's turned response. Marks the slots that need the exact sweep."""
     left, goal = np.zeros(len(responses), np.bool_), (max(goal[0], _TOLERANCE), goal[1])
     for slot in range(len(left)):
-        count, y, own.level[slot] = own.count[slot], responses[slot], max(own.level[slot], _FIRST_LEVEL)
+        count, y = own.size[slot], responses[slot]
         sites, order = (
             Sites(own.table[slot], own.group[slot, :count], own.log_precision[slot]),
             own.order[slot],
@@ -282,7 +281,7 @@ def _sweep_active(
             for row in range(ROWS):
                 few.table[row, k] = sites.table[row, split.active[k]]
         excess[k] = few.table[SITE_VARIANCE, k] - split.common
-    system = rank_one.system(Design(matrix, score, 0.0, 0.0, np.bool_(False)))
+    system = rank_one.system(Design(matrix, score, 0.0, 0.0, _NARROW))
     rank_one.add_all(system, excess, np.zeros(side))
     error = sweep.sweep(system, few, nodes, floor, damping) if size else 0.0
     for k, t in enumerate(split.active):

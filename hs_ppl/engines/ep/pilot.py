@@ -12,9 +12,10 @@ import numpy as np
 from hs_ppl.numerics import dense, lanes, rank_one
 from hs_ppl.numerics.design import Design
 from hs_ppl.numerics.lanes import LANES, add_multiple, dot, load, set_multiple, store
-from hs_ppl.numerics.native import inline, inner, native
+from hs_ppl.numerics.native import inline, inner, native, variable
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE
 
+_FIRST = variable(0)
 LEG = 16
 """The sweeps in one compiled run."""
 _SMALLEST, _LARGEST = 0.15, 1e8
@@ -142,7 +143,7 @@ def _set(grid: Grid, point: np.ndarray, t: int, new: int, room: np.ndarray) -> N
 def _move(grid: Grid, point: np.ndarray, t: int, rho: float, uniform: float, room: np.ndarray) -> int:
     """Draw which predictor carries t's variance, among t and those at the first point."""
     held, top = point[t], -np.inf
-    _set(grid, point, t, np.int64(0), room)
+    _set(grid, point, t, _FIRST, room)
     mass, exponent = room[0, : len(grid.score)], room[1]
     for u in range(len(mass)):
         mass[u] = exponent[u] = 0
@@ -162,7 +163,7 @@ def _move(grid: Grid, point: np.ndarray, t: int, rho: float, uniform: float, roo
 
 @inline
 def _visit(grid: Grid, point: np.ndarray, t: int, rho: float, mass: np.ndarray) -> tuple[float, float]:
-    """Fill in the conditional probabilities of t's variance, and give its coefficient's mean and mean square."""
+    """Fill in the probabilities of t's variance, and give its coefficient's mean and mean square."""
     variance, weight = grid.variance[grid.group[t]], grid.weight[grid.group[t]]
     retained = max(1 - variance[point[t]] * grid.diagonal[t], 1e-10)
     precision, shift = max(grid.diagonal[t], 0.0) / retained, grid.score[t] / retained

@@ -11,7 +11,7 @@ from hs_ppl.engines.ep.sites import CURVATURE, SCORE, SITE_MEAN, SITE_VARIANCE, 
 from hs_ppl.numerics import dense, rank_one
 from hs_ppl.numerics.design import Design
 from hs_ppl.numerics.lanes import dot, padded, set_multiple
-from hs_ppl.numerics.native import inner, native, part
+from hs_ppl.numerics.native import inner, native, part, variable
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE
 
 CAUTIONS = np.array([(-0.8, 1), (-0.25, 1), (0.15, 1), (0.5, 1), (1, 1), (1, 0.4)])
@@ -20,7 +20,8 @@ CAUTIONS = np.array([(-0.8, 1), (-0.25, 1), (0.15, 1), (0.5, 1), (1, 1), (1, 0.4
 A negative floor is the least site precision as a share of the cavity's. A positive one is a share of the
 centred site's, so that 1 makes every site centred. The damping is the share of each step that is taken.
 """
-GOING, SETTLED, FAILED = range(3)
+GOING, SETTLED, FAILED = map(variable, range(3))
+_ZERO = variable(0)
 _CENTRED_SWEEPS = 2
 _PATIENCE = 5
 """Sweeps without a new smallest disagreement, after which the iteration is given up."""
@@ -66,11 +67,11 @@ def begin(sites: Sites, prior: Hierarchy, level: int, total: float, rows: float)
             sites.log_precision[code] = prior.log_typical_precision[code]
         sites.log_precision[-1] = np.log((rows + 2 * NOISE_SHAPE) / (total + 2 * NOISE_RATE))
     return Course(
-        np.int64(GOING),
-        np.int64(0),
+        GOING,
+        _ZERO,
         np.inf,
         np.inf,
-        np.int64(0),
+        _ZERO,
         _CENTRED_SWEEPS * (fresh and CAUTIONS[level, 0] < 1),
     )
 

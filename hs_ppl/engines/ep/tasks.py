@@ -119,12 +119,12 @@ def _solve(block: Block, own: Iterates | None, request: Request) -> Iterates:
 
 def _places(own: Iterates, slot: int) -> np.ndarray:
     """The site of each of a regression's working columns."""
-    return own.order[slot, : own.count[slot]].argsort()
+    return own.order[slot, : own.size[slot]].argsort()
 
 
 def _design(block: Block, slot: int, own: Iterates) -> Design:
     """With its columns in the order of the sites."""
-    return sweep.reorder(pick(block.designs, slot), own.order[slot, : own.count[slot]])
+    return sweep.reorder(pick(block.designs, slot), own.order[slot, : own.size[slot]])
 
 
 def _exact(posterior: EPPosterior) -> bool:

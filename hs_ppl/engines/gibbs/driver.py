@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hs_ppl.engines.gibbs import density, step
-from hs_ppl.engines.gibbs.convergence import shortfall
 from hs_ppl.engines.gibbs.state import Hierarchy, State, Target
-from hs_ppl.engines.gibbs.summaries import Batches, Thinned
 from hs_ppl.errors import NumericalError
 from hs_ppl.numerics.design import pick
 from hs_ppl.posterior import Approximation, SampledPosterior
+from hs_ppl.posterior.convergence import shortfall
+from hs_ppl.posterior.summaries import Batches, Thinned
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
 from hs_ppl.progress import progress_bar

@@ -51,7 +51,8 @@ class Gibbs(MCMCKernel):
     default_fields = ("z",)
 
     def __init__(self, model: PIncModel) -> None:
-        if not isinstance(model, PIncModel) or type(model).__call__ is not PIncModel.__call__:
+        plain = isinstance(model, PIncModel) and type(model).__call__ is PIncModel.__call__
+        if not (plain and model.likelihood.conjugate):
             raise InputError(
                 "The Gibbs kernel's closed-form draws are for the Gaussian likelihood of hs.PIncModel, and "
                 f"{getattr(model, '__name__', type(model).__name__)} is another model. "
@@ -92,7 +93,8 @@ class Gibbs(MCMCKernel):
         listed = isinstance(X, list | tuple) and jnp.ndim(X[0]) == 2
         data = list(zip(X, y, strict=True)) if listed else [(X, y)]
         rng_key, key = jax.random.split(state.rng_key)
-        seeds, sites, regressions = jax.random.bits(key, (len(data), 2), jnp.uint32), {}, []
+        seeds, regressions = jax.random.bits(key, (len(data), 2), jnp.uint32), []
+        sites: dict[str, Array] = {}
         for index, arrays in enumerate(data):
             codes = np.asarray(self.model.codes(np.shape(arrays[0])[1], index))
             before = (state.regressions[index], state.i, state.num_warmup) if state.regressions else None
@@ -111,7 +113,9 @@ class Gibbs(MCMCKernel):
         def iterate(seeds: np.ndarray, before: Any, traced: tuple) -> tuple[State, np.ndarray]:
             rng, target = np.random.default_rng(seeds), known or build(*traced)
             new = (
-                step.advance(rng, target, *before[:2], 1, before[2])[0] if before else step.init(rng, target)
+                step.advance(rng, target, before[0], before[1], 1, before[2])[0]
+                if before
+                else step.init(rng, target)
             )
             return new, density.local_scale(target.prior.local, target.group, new.coordinate)
 
@@ -144,11 +148,11 @@ def _callback(function: Callable[..., Any], shapes: Any, *args: Any) -> Any:
         values = (
             np.array(own).view(dtype).reshape(shape) for own, (dtype, shape) in zip(raw, kinds, strict=True)
         )
-        found = jax.tree.leaves(function(*given.unflatten(values)))
+        found = jax.tree.leaves(function(*jax.tree.unflatten(given, values)))
         return [own.astype(kind.dtype).view(np.uint8) for own, kind in zip(found, results, strict=True)]
 
     sizes = [jax.ShapeDtypeStruct((kind.size * kind.dtype.itemsize,), jnp.uint8) for kind in results]
     raw = jax.pure_callback(
         call, sizes, *(leaf.ravel().view(jnp.uint8) for leaf in leaves), vmap_method="sequential"
     )
-    return wanted.unflatten([own.view(kind.dtype) for own, kind in zip(raw, results, strict=True)])
+    return jax.tree.unflatten(wanted, [own.view(kind.dtype) for own, kind in zip(raw, results, strict=True)])

@@ -5,6 +5,7 @@ from math import ceil
 
 import numpy as np
 
+from hs_ppl import likelihoods
 from hs_ppl.engines.base import Sampler, bytes_per_draw
 from hs_ppl.engines.job import Job
 from hs_ppl.errors import NumericalError
@@ -21,7 +22,7 @@ class NoUTurnSampler(Sampler):
 
     name = "nuts"
     label = "NUTS"
-    diverges = True
+    general = diverges = True
 
     def solve(self, job: Job) -> Outcome:
         shared, progress = (
@@ -59,6 +60,7 @@ def _sample(
             draws=settings.draws,
             seed=(settings.seed, index),
             progress=progress,
+            likelihood=likelihoods.get(settings.likelihood),
         )
     except NumericalError as error:
         raise NumericalError(f"In the regression of '{part.regressions[0].name}': {error}") from error

@@ -2,7 +2,8 @@
 
 The model is in its non-centred form with each predictor's standard error (see `model.sites`). Chains
 advance in short compiled runs on threads, which uses every core with no global JAX setting and lets
-a progress bar move and Ctrl-C work.
+a progress bar move and Ctrl-C work. NumPyro's ``MCMC`` compiles again for every chain of every regression:
+on four small ones it took 94 CPU seconds, and this 9.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,16 +16,16 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import constrain_fn, potential_energy
 
-from hs_ppl.engines.gibbs.convergence import shortfall
-from hs_ppl.engines.gibbs.summaries import Estimates
 from hs_ppl.errors import NumericalError
+from hs_ppl.likelihoods import NORMAL, Likelihood
 from hs_ppl.model.sites import Layout, regression
 from hs_ppl.numerics.precision import default_device, float64, on_this_device
 from hs_ppl.posterior import SampledPosterior
+from hs_ppl.posterior.convergence import MOST_DIVERGING, shortfall
+from hs_ppl.posterior.summaries import Batches
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
 from hs_ppl.progress import progress_bar
@@ -74,15 +75,16 @@ def sample(
     draws: int | None = None,
     seed: int | Sequence[int] = 0,
     progress: bool | None = None,
+    likelihood: Likelihood = NORMAL,
 ) -> SampledPosterior:
     """Sample one regression of the working model.
 
     ``warmup`` and ``draws`` count iterations of each chain. The result has ``converged=False``, with the
-    reason, if a trajectory diverged or the chains have not mixed.
+    reason, if over 1% of the trajectories diverged or the chains have not mixed.
     """
     warmup, draws = WARMUP if warmup is None else warmup, DRAWS if draws is None else draws
     began = perf_counter()
-    sampler = _Sampler(X, y, group_codes, priors, scales, warmup)
+    sampler = _Sampler(X, y, group_codes, priors, scales, warmup, likelihood)
     compiled = perf_counter()
     states = [sampler.start(rng) for rng in np.random.default_rng(seed).spawn(chains)]
     kept: list[list[_Trace]] = []
@@ -153,6 +155,7 @@ class _Sampler:
         priors: Sequence[Prior],
         scales: Scales,
         warmup: int,
+        likelihood: Likelihood = NORMAL,
     ) -> None:
         # With predictors sorted by prior, the layout does not depend on which predictor has which.
         self.order = np.argsort(np.array([priors.index(prior) for prior in priors])[codes], kind="stable")
@@ -160,7 +163,7 @@ class _Sampler:
         with np.errstate(divide="ignore"):
             standard_error = 1 / np.linalg.norm(X, axis=0)
         y, tau, shape = (np.asarray(array, dtype=float) for array in (y, scales.tau, scales.shape))
-        self.layout = Layout.of(codes, priors, scales)
+        self.layout = Layout.of(codes, priors, scales)._replace(likelihood=likelihood)
         self.inputs = jax.device_put(_Inputs(X, y, codes, tau, shape, standard_error))
         self.log_noise = np.log(np.mean(y**2) + 1e-6) / 2
         self._init, self._advance = _compile(self.layout, *X.shape, len(tau), warmup, default_device())
@@ -261,15 +264,16 @@ def _posterior(
     log_scales = np.log(np.concatenate([trace.sigma[..., None], trace.tau[..., random]], axis=-1))
     rows = X[X.any(axis=1)][:_FITTED_VALUES]
     parts = trace.beta, log_scales, trace.beta @ rows.T if len(rows) else trace.beta
-    estimates = _estimates(np.concatenate(parts, axis=-1))
+    values = np.concatenate(parts, axis=-1).swapaxes(0, 1)
+    estimates = Batches.around(values[0]).add(values).estimates()
     ends = np.cumsum([part.shape[-1] for part in parts])
     coefficients, scales, fitted = np.split(np.arange(ends[-1]), ends[:-1])
     faults = []
-    if trace.diverging.any():
+    if trace.diverging.mean() > MOST_DIVERGING:
         faults.append(
             f"{trace.diverging.sum()} of {trace.diverging.size:,} trajectories diverged; try Gibbs."
         )
-    if missed := shortfall(estimates, coefficients, scales, fitted):
+    if missed := shortfall(estimates, coefficients, scales, fitted, strict=False):
         faults.append(f"After {trace.sigma.shape[1]:,} draws of each chain, {missed}. Ask for more draws.")
     return SampledPosterior(
         method="nuts",
@@ -288,18 +292,4 @@ def _posterior(
         diverging=trace.diverging,
         compile_seconds=compile_seconds,
         run_seconds=run_seconds,
-    )
-
-
-def _estimates(draws: np.ndarray) -> Estimates:
-    # In slices, because the transforms behind the ESS take many times the memory of the draws.
-    slices = np.array_split(draws, ceil(draws.shape[-1] / 256), axis=-1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        r_hat = np.concatenate([split_gelman_rubin(part) for part in slices])
-        ess = np.concatenate([effective_sample_size(part) for part in slices])
-    return Estimates(
-        mean=draws.mean(axis=(0, 1)),
-        sd=draws.std(axis=(0, 1), ddof=1),
-        r_hat=np.where(np.isnan(r_hat), np.inf, r_hat),
-        ess=np.where(ess > 0, ess, 0.0),
     )

@@ -103,7 +103,7 @@ def _climb(
     tolerance: float,
     most: int,
 ) -> tuple[np.ndarray, float, float, bool, int]:
-    """From the position in ``trial``: the best point, its bound and E[σ⁻²], whether it is done, the sweeps."""
+    """From ``trial``'s position: the best point, its bound and E[σ⁻²], whether it is done, the sweeps."""
     work, point = gaussian.workspace(design), bound.blank(design, prior)
     # Rings of the latest steps and of the falls in gradient over them, with a spare row for the next.
     moves, changes = dense.zeros(_MEMORY + 1, point.shape[1]), dense.zeros(_MEMORY + 1, point.shape[1])

@@ -9,10 +9,10 @@ from hs_ppl import priors
 from hs_ppl.diagnostics.exact import exact_posterior
 from hs_ppl.engines import gibbs
 from hs_ppl.engines.gibbs import driver
-from hs_ppl.engines.gibbs.summaries import Batches
 from hs_ppl.errors import NumericalError
 from hs_ppl.numerics import design
 from hs_ppl.posterior import VBPosterior
+from hs_ppl.posterior.summaries import Batches
 from hs_ppl.priors.scales import Scales
 from hs_ppl.problem import Data, Problem
 from hs_ppl.runtime.runner import Runner

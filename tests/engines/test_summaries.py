@@ -3,8 +3,8 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from hs_ppl.engines.gibbs.convergence import shortfall
-from hs_ppl.engines.gibbs.summaries import Batches, Estimates, Thinned
+from hs_ppl.posterior.convergence import shortfall
+from hs_ppl.posterior.summaries import Batches, Estimates, Thinned
 
 
 def chains(length, correlation, quantities=40):

@@ -1,4 +1,7 @@
-"""Running summaries of chains, in memory that does not grow with their length."""
+"""Running summaries of chains, in memory that does not grow with their length.
+
+The tests hold them to ArviZ, which needs every draw at once: 5 GB for 4 × 16,384 of 10,000 predictors.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple

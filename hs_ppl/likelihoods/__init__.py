@@ -1,0 +1,16 @@
+"""The likelihoods by name. A new one is a file beside `normal`, and an entry in `BY_NAME`."""
+
+from hs_ppl.errors import require_choice
+from hs_ppl.likelihoods.base import Likelihood
+from hs_ppl.likelihoods.normal import Normal
+
+__all__ = ["BY_NAME", "NORMAL", "Likelihood", "get"]
+
+NORMAL = Normal()
+BY_NAME: dict[str, Likelihood] = {each.name: each for each in (NORMAL,)}
+
+
+def get(name: str) -> Likelihood:
+    """The likelihood of this name."""
+    require_choice("likelihood", name, BY_NAME)
+    return BY_NAME[name]
