@@ -23,9 +23,7 @@ def run(tables: geuvadis.Tables, rule: str, replicate: int) -> dict[str, float]:
     strong = [geuvadis.is_strong(data.X, expression[data.name].to_numpy()) for data in tables.regressions]
     return {
         "genes": len(genes),
-        "converged": genes["converged"].sum(),
         "selected_genes": genes["selected"].sum(),
-        "selected_snps": genes["selected_snps"].sum(),
         "strong_genes": np.sum(strong),
         "strong_selected": genes["selected"][strong].sum(),
         "p_under_0.05": (genes["p_value"] <= 0.05).mean(),

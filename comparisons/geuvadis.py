@@ -35,6 +35,7 @@ class Tables:
         """`hs.eqtl` on this expression. The SNPs are filtered already. Failures show in `Eqtl.genes`."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", hs.DataWarning)
+            warnings.simplefilter("ignore", hs.ConvergenceWarning)
             return hs.eqtl(self.genotypes, expression, self.genes, covariates, maf=0, **options)
 
 

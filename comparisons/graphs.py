@@ -1,6 +1,7 @@
 """What the network comparisons share: a network as regressions, and scores as matrices."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -57,3 +58,20 @@ def pair_matrix(network: hs.Network, column: str) -> np.ndarray:
     source, target = (pd.Index(network.genes).get_indexer(pairs[end]) for end in ("source", "target"))
     matrix[source, target] = pairs[column]
     return matrix + matrix.T
+
+
+def with_reference(folder: Path, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A real data set, and its reference network as a symmetric matrix."""
+    folder /= name
+    data = hs.read_table(folder / ("cells.csv.gz" if name == "sachs" else "expression.csv.gz"))
+    if name == "ecoli_tf153":
+        graph = (
+            hs.read_table(folder / "regulondb_adjacency.csv.gz").loc[data.columns, data.columns].to_numpy()
+            > 0
+        )
+    else:
+        edges, graph = pd.read_csv(folder / "edges.csv.gz"), np.zeros((data.shape[1],) * 2, bool)
+        ends = [data.columns.get_indexer(edges[column]) for column in edges.columns[:2]]
+        assert min(map(min, ends)) >= 0
+        graph[tuple(ends)] = True
+    return np.log(data.to_numpy()) if name == "sachs" else data.to_numpy(), graph | graph.T

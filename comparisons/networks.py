@@ -109,19 +109,7 @@ def _bdgraph(kind: str, samples: int, nodes: int, seed: int) -> list[dict[str, A
 
 
 def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
-    folder = args.data / name
-    data = hs.read_table(folder / ("cells.csv.gz" if name == "sachs" else "expression.csv.gz"))
-    if name == "ecoli_tf153":
-        graph = (
-            hs.read_table(folder / "regulondb_adjacency.csv.gz").loc[data.columns, data.columns].to_numpy()
-            > 0
-        )
-    else:
-        edges, graph = pd.read_csv(folder / "edges.csv.gz"), np.zeros((data.shape[1],) * 2, bool)
-        ends = [data.columns.get_indexer(edges[column]) for column in edges]
-        assert min(map(min, ends)) >= 0
-        graph[tuple(ends)] = True
-    return assess(np.log(data.to_numpy()) if name == "sachs" else data.to_numpy(), graph | graph.T)
+    return assess(*graphs.with_reference(args.data, name))
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -19,6 +19,9 @@ class Timing(NamedTuple):
     peak_gb: float | None = None
 
 
+_NO_PEER = Timing(float("nan"), float("nan"))
+
+
 def call(function: Callable[[], Any], repeats: int = 1) -> Timing:
     """The median of so many calls. Call it once beforehand to leave out compiling."""
     timings = []
@@ -30,10 +33,10 @@ def call(function: Callable[[], Any], repeats: int = 1) -> Timing:
 
 
 def process(command: Sequence[Any], cache: str | None = None) -> Timing:
-    """Run a command; the value is what it printed. ``cache`` is its folder for compiled programs."""
+    """Run a command; the value is what it printed. ``cache`` replaces its folder of compiled code."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
-    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as output:
-        environment["XDG_CACHE_HOME"] = environment["NUMBA_CACHE_DIR"] = cache or empty
+    environment |= {"XDG_CACHE_HOME": cache, "NUMBA_CACHE_DIR": cache} if cache else {}
+    with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
         child = subprocess.Popen(
             [str(word) for word in command], stdout=output, stderr=output, env=environment
@@ -52,7 +55,12 @@ def process(command: Sequence[Any], cache: str | None = None) -> Timing:
 
 
 def row(
-    job: str, ours: Timing, peer: str, theirs: Timing, accuracy: str = "", unit: str = "seconds"
+    job: str,
+    ours: Timing,
+    peer: str = "",
+    theirs: Timing = _NO_PEER,
+    accuracy: str = "",
+    unit: str = "seconds",
 ) -> dict[str, Any]:
     """One comparison of times."""
     return {
@@ -60,6 +68,7 @@ def row(
         "peer": peer,
         "unit": unit,
         "ours": ours.seconds,
+        "our_cpu": ours.cpu_seconds,
         "theirs": theirs.seconds,
         "ratio": theirs.seconds / ours.seconds,
         "cpu_ratio": theirs.cpu_seconds / ours.cpu_seconds,

@@ -14,22 +14,18 @@ from comparisons.speed import clock
 def large(args: Namespace) -> list[dict[str, Any]]:
     """``ratio`` is the share of the machine's matrix-multiply rate that the whole fit sustains.
 
-    A sweep is counted at the least that its algebra needs, 2n²s + 2n³/3; compiling is in the time.
+    A sweep is counted at the least that its algebra needs, 2n²s + 2n³/3.
     """
     matrix = np.random.default_rng(0).normal(size=(200 if args.quick else 3000,) * 2)
     rate = 2 * len(matrix) ** 3 / clock.call(lambda: matrix @ matrix, 3).seconds / 1e9
-    jobs = (
-        [("network", 1, 20, 40), ("regression", 1, 20, 300)]
-        if args.quick
-        else [("network", 1, 100, 2000), ("regression", 1, 500, 50_000)]
-    )
+    jobs = [(1, 20, 300) if args.quick else (1, 500, 50_000)]
     rows = []
-    for kind, count, samples, size in jobs:
-        timing = _run(kind, count, samples, size, 1)
+    for count, samples, size in jobs:
+        timing = _run(count, samples, size, 1)
         ours = timing.value["sweeps"] * (2 * samples**2 * size + 2 * samples**3 / 3) / timing.seconds / 1e9
         rows.append(
             {
-                "job": f"VB, {kind}, n = {samples}, {size} columns",
+                "job": f"VB, one regression, n = {samples}, {size} columns",
                 "peer": "NumPy's matrix multiply",
                 "unit": "GFLOP/s",
                 "ours": ours,
@@ -52,7 +48,7 @@ def growth(args: Namespace) -> list[dict[str, Any]]:
         "samples, n > s": ((unit, 25 * unit, 100), (unit, 250 * unit, 100), 10),
     }
     for name, (small, big, order) in list(cases.items())[: 1 if args.quick else None]:
-        before, after = (_run("regression", *size, 2) for size in (small, big))
+        before, after = (_run(*size, 2) for size in (small, big))
         allowed = before._replace(seconds=order * before.seconds, cpu_seconds=order * before.cpu_seconds)
         note = f"{after.seconds / before.seconds:.1f} times the time"
         rows.append(
@@ -67,19 +63,16 @@ def _run(*job: Any) -> clock.Timing:
     return clock.Timing(found["seconds"], found["cpu_seconds"], found, timing.peak_gb)
 
 
-def _fit(kind: str, count: int, samples: int, size: int, repeats: int) -> None:
+def _fit(count: int, samples: int, size: int, repeats: int) -> None:
     """Fit in this process, and print the last repeat's figures."""
     import hs_ppl as hs
-    from comparisons.speed.warm import shared_fit
 
     rng = np.random.default_rng(0)
     X = [rng.standard_normal((samples, size)) for _ in range(count)]
     y = [each[:, :5].sum(axis=1) + rng.standard_normal(samples) for each in X]
-    for column in range(1, size if kind == "network" else 0):
-        X[0][:, column] += 0.6 * X[0][:, column - 1]
     for _ in range(repeats):
         wall, cpu = time.perf_counter(), time.process_time()
-        fit = shared_fit(X[0], schedule="bound") if kind == "network" else hs.fit(X, y, schedule="bound")
+        fit = hs.fit(X, y, schedule="bound")
     found = {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
     print(
         json.dumps(

@@ -4,9 +4,11 @@ All sample one posterior, at EP's pooled τ, for 2,000 draws. Warm-up counts and
 peers run one regression in ten, on one core; ``cpu_ratio`` takes our second core out of the comparison.
 """
 
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -22,6 +24,19 @@ from comparisons.speed import clock
 from hs_ppl.diagnostics.arviz import ess
 
 _UNIT = "seconds per 1,000 ESS"
+_RIBOFLAVIN = """
+import sys, time
+sys.path.insert(0, {folder!r})
+import numpy as np, hs_ppl as hs
+from numpyro.diagnostics import effective_sample_size
+X, y = (hs.read_table({data!r} + "/riboflavin/" + name) for name in ("X.csv.gz", "y.csv.gz"))
+for warmup, draws in ((1, 4), (200, {draws})):
+    wall, cpu = time.perf_counter(), time.process_time()
+    lengths = dict(chains=2, warmup=warmup, draws=draws, keep_draws=draws)
+    fit = hs.fit(X, y, method="gibbs", scale="half-cauchy", **lengths)
+times = time.perf_counter() - wall, time.process_time() - cpu
+print(*times, effective_sample_size(np.log(fit.posteriors[0].tau_draws[..., 0])))
+"""
 
 
 def stock_model(X: Any, y: Any, tau: Any) -> None:
@@ -69,6 +84,19 @@ def gibbs(args: Namespace) -> list[dict[str, Any]]:
                 note = f"median smallest ESS {_smallest(ours):.0f}, against {_smallest(theirs):.0f}"
                 rows.append(clock.row(f"Gibbs, {kind}, {job}", _cost(ours), peer, _cost(theirs), note, _UNIT))
     return rows
+
+
+def riboflavin(args: Namespace) -> list[dict[str, Any]]:
+    """Effective draws of a half-Cauchy τ, beside the package in the folder ``--baseline``."""
+    if not (args.data and args.baseline):
+        return []
+    runs = []
+    for folder in (Path(hs.__file__).parents[1], args.baseline):
+        script = _RIBOFLAVIN.format(folder=str(folder), data=str(args.data), draws=20 if args.quick else 2000)
+        *times, size = map(float, clock.process([sys.executable, "-c", script]).value.split()[-3:])
+        runs.append(clock.Timing(*(1000 * each / size for each in times), size))
+    note = f"ESS {runs[0].value:.0f}, against {runs[1].value:.0f}"
+    return [clock.row("Gibbs, riboflavin, τ", runs[0], "the baseline", runs[1], note, _UNIT)]
 
 
 def _plain(X: np.ndarray, y: np.ndarray, tau: float, draws: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""VB and EP with empirical Bayes on the 100 regressions of a network, already compiled."""
+"""Fits in a process that has loaded its compiled code."""
 
 from argparse import Namespace
 from functools import partial
@@ -54,6 +54,18 @@ def network(args: Namespace) -> list[dict[str, Any]]:
             ),
         ]
     return rows
+
+
+def new_shapes(args: Namespace) -> list[dict[str, Any]]:
+    """The first fits of four shapes, against their second."""
+    rng = np.random.default_rng(0)
+    X = [rng.normal(size=shape) for shape in [(50, 20), (37, 53), (81, 29), (64, 310), (230, 141)]]
+    fits = [
+        partial(graphs.quietly, hs.fit, own, own[:, :3].sum(axis=1) + rng.normal(size=len(own))) for own in X
+    ]
+    fits[0]()
+    first, second = (clock.call(lambda: [fit() for fit in fits[1:]]) for _ in range(2))
+    return [clock.row("four new shapes", first, "their second run", second)]
 
 
 def shared_fit(data: np.ndarray, **options: Any) -> Any:
