@@ -25,6 +25,13 @@ class PIncRegressor(RegressorMixin, BaseEstimator):
         The posterior mean of the intercept.
     fit_ : hs_ppl.Fit
         The whole fit, for intervals, selection and the report.
+
+    Examples
+    --------
+    >>> import numpy as np, hs_ppl as hs
+    >>> X = np.random.default_rng(0).normal(size=(40, 6))
+    >>> hs.PIncRegressor().fit(X[:, 1:], 3 * X[:, 1] + X[:, 0]).coef_.argmax().item()
+    0
     """
 
     def __init__(

@@ -46,6 +46,12 @@ def check_prior(
     -------
     pandas.DataFrame
         A row for each check: method, check, error, tolerance, passed.
+
+    Examples
+    --------
+    >>> import hs_ppl as hs
+    >>> bool(hs.check_prior("laplace", methods=["vb", "ep"])["passed"].all())
+    True
     """
     names = [engines.name_of(each) for each in ([methods] if isinstance(methods, str) else methods)]
     if not names:

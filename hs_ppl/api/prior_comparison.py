@@ -78,6 +78,7 @@ def compare_priors(
     warmup: int | None = None,
     draws: int | None = None,
     keep_draws: int | None = None,
+    likelihood: str = "normal",
     progress: bool | None = None,
     client: Any = None,
     workers: int | None = None,

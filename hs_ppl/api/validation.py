@@ -112,6 +112,7 @@ def validate(
     warmup: int | None = None,
     draws: int | None = None,
     keep_draws: int | None = None,
+    likelihood: str | None = None,
     progress: bool | None = None,
     client: Any = None,
     workers: int | None = None,

@@ -23,6 +23,14 @@ def load(path: FilePath) -> Any:
     -------
     Fit, Validation, PriorComparison, Network or Eqtl
         The object that was saved.
+
+    Examples
+    --------
+    >>> import numpy as np, hs_ppl as hs
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> hs.fit(X[:, 1:], X[:, 0], tau=0.1).save("fit.nc")
+    >>> len(hs.load("fit.nc").summary())
+    2
     """
     fit, extras = saved.load(path)
     kind = extras.pop("kind")

@@ -72,6 +72,13 @@ def read_table(
     pandas.DataFrame
         Samples in rows, NaN where a value is missing. Ids are the index, as typed; a file without ids
         gets the default index.
+
+    Examples
+    --------
+    >>> import pathlib, hs_ppl as hs
+    >>> _ = pathlib.Path("table.csv").write_text("id;a;b\\nS1;1,5;2\\nS2;2,5;4\\n")
+    >>> hs.read_table("table.csv")["a"].to_dict()
+    {'S1': 1.5, 'S2': 2.5}
     """
     with reading(encoding, missing_codes, id_column, merge_rows):
         table, turn = (_anndata(path), False) if is_hdf5(path) else _read(path, bool(transpose), text)

@@ -64,7 +64,14 @@ def shrinkage(
     Returns
     -------
     jax.Array
-        The coefficients.
+        The coefficients, of shape (s,).
+
+    Examples
+    --------
+    >>> import numpyro, hs_ppl as hs
+    >>> with numpyro.handlers.seed(rng_seed=0):
+    ...     hs.shrinkage("beta", groups=["a", "a", "b"], tau=0.1).shape
+    (3,)
     """
     if size is not None and (isinstance(size, bool) or not isinstance(size, Integral) or size < 1):
         raise InputError(f"size must be the number of coefficients, at least 1; got {size!r}.")

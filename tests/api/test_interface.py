@@ -67,9 +67,12 @@ def test_a_misspelt_keyword_is_refused_with_the_nearest(name):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", FUNCTIONS)
-def test_the_docstrings_example_runs(name):
-    (example,) = doctest.DocTestFinder().find(getattr(hs, name), globs={})
+@pytest.mark.parametrize(
+    "name", [*FUNCTIONS, "load", "read_table", "shrinkage", "check_prior", "PIncRegressor", "Gibbs"]
+)
+def test_the_docstrings_example_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = doctest.DocTestFinder(recurse=False).find(getattr(hs, name), globs={})
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
 

@@ -124,16 +124,13 @@ def test_samplers_disagree_only_beyond_monte_carlo_error(reference):
     assert reference.disagreements(chains(2, sd=SD * [1, 2, 2]), 3) == 2
 
 
-def test_faults_of_chains():
-    assert chains(0).fault == ""
-    assert "R-hat" in chains(0, offsets=(0, 0, 0, 2)).fault
-    good = chains(0, method="nuts")
-    for count, fault in ((8, False), (200, True)):
-        diverging = np.arange(8000).reshape(4, -1) < count
-        flagged = replace(good, posterior=replace(good.posterior, diverging=diverging, converged=False))
-        assert ("diverged" in flagged.fault) == fault and flagged.row()["divergences"] == count
-    stuck = replace(good.posterior, beta_draws=np.zeros((4, 2000, 3)))
-    assert replace(good, posterior=stuck).fault
+def test_chains_are_judged_by_their_engine_and_described_by_arviz():
+    good, apart = chains(0, method="nuts"), chains(0, offsets=(0, 0, 0, 2))
+    assert good.row()["converged"] and good.r_hat < 1.01 and apart.r_hat > 1.2
+    diverging = np.arange(8000).reshape(4, -1) < 200
+    flagged = replace(good.posterior, diverging=diverging, converged=False, reason="Why. Ask for more draws.")
+    row = replace(good, posterior=flagged).row()
+    assert (row["converged"], row["reason"], row["divergences"]) == (False, "Why.", 200)
 
 
 def test_arviz_on_an_autoregression_at_any_scale():

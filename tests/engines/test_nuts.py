@@ -73,3 +73,14 @@ def test_divergences_are_reported(count):
     assert posterior.converged == (count == 3)
     said = posterior.reason or doubts.divergences([posterior])[0]
     assert said.startswith(f"{count} of ") and "trajectories diverged" in said
+
+
+@pytest.mark.parametrize("fault", ["apart", "stuck", "all stuck"])
+def test_chains_that_have_not_mixed_are_reported(fault):
+    draws = np.random.default_rng(0).normal(size=(4, 1000, 2))
+    beta = {"apart": draws + (np.arange(4) == 3)[:, None, None], "stuck": draws[:, :1] + 0 * draws}.get(
+        fault, 0 * draws
+    )
+    trace = nuts._Trace(beta, np.exp(draws[..., 0]), np.ones((4, 1000, 1)), np.zeros((4, 1000), bool), None)
+    posterior = nuts._posterior(trace, X, np.array([False]), 8000, 0.0, 0.0)
+    assert not posterior.converged and "R-hat" in posterior.reason

@@ -7,13 +7,15 @@ import pytest
 import xarray as xr
 
 import hs_ppl as hs
+from hs_ppl.storage.saved import FORMAT_VERSION
 
 FILES = sorted(Path(__file__).parents[1].glob("saved/*.nc"))
 MAIN_TABLE = {"fit": "summary", "network": "edges"}
 
 
-def test_every_kind_of_result_has_a_file():
-    kinds = {type(hs.load(path)) for path in FILES}
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_kind_of_result_has_a_file(version):
+    kinds = {type(hs.load(path)) for path in FILES if path.name.startswith(f"v{version}_")}
     assert kinds == {hs.Fit, hs.Validation, hs.PriorComparison, hs.Network, hs.Eqtl}
 
 

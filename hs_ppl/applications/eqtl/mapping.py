@@ -60,6 +60,7 @@ def eqtl(
     warmup: int | None = None,
     draws: int | None = None,
     keep_draws: int | None = None,
+    likelihood: str = "normal",
     progress: bool | None = None,
     client: Any = None,
     workers: int | None = None,

@@ -58,6 +58,7 @@ def network(
     warmup: int | None = None,
     draws: int | None = None,
     keep_draws: int | None = None,
+    likelihood: str = "normal",
     progress: bool | None = None,
     client: Any = None,
     workers: int | None = None,

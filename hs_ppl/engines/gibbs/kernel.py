@@ -43,8 +43,14 @@ class Gibbs(MCMCKernel):
 
     Examples
     --------
-    >>> mcmc = MCMC(hs.Gibbs(hs.PIncModel(tau=0.1)), num_warmup=200, num_samples=1000)  # doctest: +SKIP
-    >>> mcmc.run(jax.random.key(0), X, y)  # doctest: +SKIP
+    >>> import jax, numpy as np, hs_ppl as hs
+    >>> from numpyro.infer import MCMC
+    >>> X = np.random.default_rng(0).normal(size=(40, 6))
+    >>> kernel = hs.Gibbs(hs.PIncModel(tau=0.1))
+    >>> mcmc = MCMC(kernel, num_warmup=50, num_samples=100, progress_bar=False)
+    >>> mcmc.run(jax.random.key(0), X[:, 1:], X[:, 0])
+    >>> mcmc.get_samples()["beta"].shape
+    (100, 5)
     """
 
     sample_field = "z"

@@ -266,6 +266,7 @@ def _posterior(
     parts = trace.beta, log_scales, trace.beta @ rows.T if len(rows) else trace.beta
     values = np.concatenate(parts, axis=-1).swapaxes(0, 1)
     estimates = Batches.around(values[0]).add(values).estimates()
+    estimates.r_hat[estimates.sd == 0] = np.inf  # No chain has moved.
     ends = np.cumsum([part.shape[-1] for part in parts])
     coefficients, scales, fitted = np.split(np.arange(ends[-1]), ends[:-1])
     faults = []
