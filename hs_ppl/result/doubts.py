@@ -6,6 +6,7 @@ import numpy as np
 
 from hs_ppl.errors import listing
 from hs_ppl.posterior import Posterior, SampledPosterior, VBPosterior
+from hs_ppl.priors import Adaptive, Prior
 from hs_ppl.priors.scales import NOISE_RATE
 from hs_ppl.problem import Problem
 from hs_ppl.scales.limits import LOWER, SHAPE, UPPER
@@ -37,15 +38,17 @@ def at_limits(limits: Sequence[str], groups: Sequence[str]) -> list[str]:
     return found
 
 
-def poor_means(posteriors: Sequence[Posterior]) -> list[str]:
+def poor_means(posteriors: Sequence[Posterior], priors: Sequence[Prior]) -> list[str]:
     """Whether VB's means should predict clearly worse than the posterior's, on average over regressions."""
     excess = np.mean([each.excess_error if isinstance(each, VBPosterior) else 0 for each in posteriors])
     if not excess > _MOST_EXCESS:
         return []
+    adaptive = all(isinstance(prior, Adaptive) for prior in priors)
+    other = "" if adaptive else "; prior 'adaptive' suits many small effects"
     return [
         f"VB's means should predict with about {excess:.0%} more squared error than the exact posterior's. "
         "It keeps a few effects and drops the rest, where the data allow many small or interchangeable ones. "
-        "Method 'auto' gives the posterior's means; prior 'adaptive' suits many small effects."
+        f"Method 'auto' gives the posterior's means{other}."
     ]
 
 

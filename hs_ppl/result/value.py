@@ -250,7 +250,11 @@ class Result:
     @property
     def doubts(self) -> list[str]:
         """Reasons to doubt the answer even if it converged, in words: `model_doubts`, and the engine's."""
-        return self.model_doubts + doubts.poor_means(self.posteriors) + doubts.divergences(self.posteriors)
+        return (
+            self.model_doubts
+            + doubts.poor_means(self.posteriors, self.priors)
+            + doubts.divergences(self.posteriors)
+        )
 
     def warn(self, failures: list[str] | None = None) -> None:
         """Warn of the data, the `failures` and the `doubts`, at the caller of the public function."""
