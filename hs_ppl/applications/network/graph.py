@@ -75,13 +75,12 @@ class Network:
         if not (self._by_cavities and self.converged) or self.fit.converged:
             return self.fit.failures
         doubted = sum(not each.converged for each in self.fit.posteriors)
-        checked = sum(each.reason != UNSAMPLED for each in self.fit.posteriors)
-        among = (
-            f"{checked:,} genes" if checked == len(self.genes) else f"the {checked:,} genes checked in full"
-        )
+        unsampled = sum(each.reason == UNSAMPLED for each in self.fit.posteriors)
+        more = f" ({unsampled:,} more were not checked against a sampler)" * bool(unsampled)
         return [
-            f"EP's checks doubt the coefficients of {doubted:,} of {among}, so their partial correlations "
-            "may be off; method 'auto' samples those. The ranking and the q-values allow for this."
+            f"EP's checks doubt the coefficients of {doubted:,} of {len(self.genes):,} genes{more}, so their "
+            "partial correlations may be off; method 'auto' samples those. The ranking and the q-values "
+            "allow for this."
         ]
 
     @property
