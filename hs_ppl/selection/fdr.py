@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from hs_ppl.engines import EP
+from hs_ppl.errors import NumericalError
 from hs_ppl.fitting import fit_problem
 from hs_ppl.posterior import EPPosterior
 from hs_ppl.problem.shared import SharedProblem
@@ -69,6 +70,8 @@ def edge_statistics(result: Result, execution: Execution) -> tuple[np.ndarray, n
     weight = _EVEN_SHARE + (1 - _EVEN_SHARE) * weight / weight.mean()
     log_odds += edge_prior.log_bayes_factor(blend)
     del blend
+    if not np.isfinite(log_odds).all():
+        raise NumericalError("The edges' scores are not all finite. The data may be on an extreme scale.")
     return log_odds, benjamini_hochberg(special.ndtr(-np.abs(normal), dtype=float) * 2 / weight)
 
 
@@ -116,7 +119,7 @@ def _deflation(posterior: EPPosterior, result: Result, index: int) -> float:
 
 def _as_normal(z: np.ndarray, degrees: float) -> np.ndarray:
     """The normal deviates with the same tail probabilities as these t statistics."""
-    size = np.abs(z)
+    size = np.abs(z, dtype=float)  # In single precision a clear edge's tail would underflow.
     # The t distribution is slow to evaluate, and the map is so smooth that it can be interpolated.
     knots = np.sinh(np.linspace(0, np.arcsinh(size.max()), _KNOTS)) if len(z) > _KNOTS else size
     normal = -special.ndtri(np.maximum(special.stdtr(degrees, -knots), 1e-300))

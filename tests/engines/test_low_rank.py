@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import hs_ppl as hs
@@ -58,3 +59,19 @@ def test_a_sample_of_the_genes_gives_nearly_the_same_tau(monkeypatch):
     whole = hs.network(data).fit.scales.tau
     monkeypatch.setattr(job, "_FEWEST_GENES", 30)
     assert 0 < abs(np.log(hs.network(data).fit.scales.tau / whole)).item() < 0.3
+
+
+@pytest.mark.parametrize("noise", [1.0, 1e-3])
+def test_single_precision_changes_no_edge_however_clear(monkeypatch, noise, tmp_path):
+    data = hs.simulate.network("band", 600, 40, seed=0).data
+    data[:, 0] = data[:, 20] + noise * data[:, 0]
+    monkeypatch.setattr("hs_ppl.selection.fdr._KNOTS", 32)
+    double = hs.network(data).edges()
+    monkeypatch.setattr("hs_ppl.engines.ep.tasks._MOST_DOUBLES", 0)
+    net = hs.network(data)
+    assert net.fit.posteriors[0].mean.dtype == np.float32 and len(double) > 80
+    pd.testing.assert_frame_equal(net.edges(), double, check_dtype=False, rtol=1e-3, atol=1e-4)
+    assert np.isfinite(net.fit.summary()[["mean", "sd", "lower", "upper"]]).all(axis=None)
+    net.save(tmp_path / "net.nc")
+    pd.testing.assert_frame_equal(hs.load(tmp_path / "net.nc").edges(), net.edges())
+    net.to_graphml(tmp_path / "net.graphml")

@@ -118,7 +118,11 @@ def _solve(
         nodes, floor = sweep.nodes_at(prior, sites.log_precision), sweep.floor_of(course, level)
         active, common = _choose(sites, split, course.sweeps < 3)
         if len(active) > min(count / 2, 1.2 * len(y)):
-            break
+            # Sites of negative precision make many active as they break down, so first try more caution.
+            status = sweep.FAILED if sweep.CAUTIONS[level, 0] < 0 else sweep.GOING
+            return sweep.Course(
+                status, course.sweeps, course.error, course.best, course.waited, course.centred
+            )
         split = _resplit(basis, order, split, active, common)
         error, misfit = _sweep(basis, y, order, sites, split, nodes, floor, sweep.CAUTIONS[level, 1])
         course = sweep.proceed(course, sites, prior, level, (error, misfit, rows), goal)
