@@ -103,6 +103,7 @@ class ClusterRunner(Runner):
         self._bare = problem.subset([])
         self._homes: dict[int, str] = {}
         self._placed: dict[int, Future] = {}
+        self._pending: list[Future] = []
 
     @cached_property
     def _common(self) -> Future:
@@ -132,8 +133,10 @@ class ClusterRunner(Runner):
                 )
         order = list(outcomes)
         summaries = client.map(_pickled, list(outcomes.values()), entry=1, pure=False, priority=1)
+        self._pending = [*summaries, *outcomes.values()]
         for position, summary in _arrivals(client, summaries):
             yield order[position], (_Stored(outcomes[order[position]]), summary)
+        self._pending = []
 
     def execute_each(self, function: Callable, states: dict[int, Any], args: tuple) -> Outcomes:
         """As `execute`, for `each`."""
@@ -141,13 +144,19 @@ class ClusterRunner(Runner):
         own = [self._own(self.problem.subset([index]), index) for index in order]
         with _large_values():
             results = self._client.map(_run_alone, own, common=self._common, call=call, pure=False)
+        self._pending = results
         for position, result in _arrivals(self._client, results):
             yield order[position], (None, result)
 
     def cancel(self) -> None:
-        """Withdraw the work that is waiting, all of which depends on `_common`, and free the workers."""
-        if "_common" in vars(self):
-            self._common.cancel()
+        """Withdraw the work that is waiting, and free the workers.
+
+        The futures are released. Cancelling one whose dependant is already released fails an assertion in
+        Dask's scheduler, which then drops the client.
+        """
+        for future in (*self._pending, *self._placed.values(), vars(self).get("_common")):
+            if future is not None:
+                future.release()
 
     def _own(self, part: Problem, tag: Any) -> bytes:
         """The attributes in which a part differs from `_common`; see `_join`."""

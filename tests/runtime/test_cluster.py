@@ -1,5 +1,6 @@
 import os
 import sys
+import time
 
 import numpy as np
 import psutil
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hs_ppl.errors.ConvergenceWarnin
 
 X, Y = regressions()
 PAPER = {"schedule": "paper", "max_sweeps": 8}
-"""The quickest to compile, which every new process must do."""
+"""A fixed number of rounds."""
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +99,20 @@ def test_a_stopped_run_resumes_on_dask(threads, tmp_path, monkeypatch):
     resumed = hs.fit(X, Y, **PAPER, client=threads, checkpoint=tmp_path, resume=True)
     assert_identical(resumed, hs.fit(X, Y, **PAPER))
     assert len(seen) == 2 * (PAPER["max_sweeps"] + 1)
+
+
+def test_a_stopped_run_leaves_nothing_on_the_cluster(threads, monkeypatch):
+    def stop(_):
+        raise KeyboardInterrupt
+
+    after_outcomes(monkeypatch, 1, stop)
+    with pytest.raises(KeyboardInterrupt) as stopped:  # It keeps the run's frames alive, as a notebook does.
+        hs.fit(X, Y, **PAPER, client=threads)
+    assert stopped.traceback
+    deadline = time.monotonic() + 30
+    while any(key.startswith("_run") for key in threads.cluster.scheduler.tasks.copy()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def test_a_workers_error_arrives_as_it_is(threads):
