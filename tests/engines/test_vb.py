@@ -159,3 +159,14 @@ def test_a_group_may_be_empty_in_some_regressions():
     for options in ({}, BOUND, {"schedule": "paper"}, {"method": "ep"}):
         table = hs.fit(X, y, groups, **options).hyperparameters
         assert table["tau"]["rare"] > table["tau"]["common"] > 0
+
+
+def test_a_further_start_is_kept_where_it_is_better(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = [rng.normal(size=(30, 1)) + 0.2 * rng.normal(size=(30, 12)) for _ in range(8)]
+    y = [10 * (each[:, 0] - each[:, 1] + each[:, 2] - each[:, 3]) + rng.normal(size=30) for each in X]
+    several = hs.fit(X, y, tau=1e-3)
+    monkeypatch.setattr(vb.driver, "_other_starts", lambda *_: [])
+    pairs = zip(several.posteriors, hs.fit(X, y, tau=1e-3).posteriors, strict=True)
+    gains = [own.elbo - other.elbo for own, other in pairs]
+    assert min(gains) > -1e-4 and max(gains) > 1

@@ -5,6 +5,7 @@ from examples import sparse_regressions
 from scipy import special, stats
 
 import hs_ppl as hs
+from hs_ppl.engines.ep.shapes import pool_unresolved
 from hs_ppl.priors import Adaptive
 from hs_ppl.priors.adaptive import CENTRES, WIDTH
 
@@ -83,3 +84,11 @@ def test_vb_finds_the_signals_and_no_others():
 def test_bad_weights_are_refused(weights):
     with pytest.raises(hs.InputError, match="48 finite numbers"):
         Adaptive(weights)
+
+
+def test_for_vb_unresolved_scales_are_pooled_and_the_mean_variance_stays():
+    square, weights = np.exp(2 * CENTRES), np.zeros(48)
+    weights[[0, 7, 16]] = 0.6, 0.399, 0.001
+    pooled = pool_unresolved(Adaptive(weights), np.array([[0, 0, 0, 1.0]]), 0).probabilities
+    assert pooled @ square == pytest.approx(weights @ square)
+    assert pooled[:5].sum() < 1e-9 and pooled[15:].sum() == pytest.approx(0.001)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from examples import sparse_regressions
-from scipy import stats
+from scipy import special, stats
 
 import hs_ppl as hs
-from hs_ppl.selection import edge_prior
+from hs_ppl.selection import edge_prior, fdr
 
 pytestmark = pytest.mark.filterwarnings("ignore::hs_ppl.errors.ConvergenceWarning")
 
@@ -76,3 +76,25 @@ def test_structure_is_learned_when_there_is_some(kind):
         edge_prior.from_structure(rng.permutation(evidence), np.zeros(len(edges)), upper).std()
         < odds.std() / 3
     )
+
+
+def test_without_shrinkage_edges_get_weighted_tests_of_partial_correlation(monkeypatch):
+    data, log_odds = hs.simulate.network("band", 40, 8, seed=0).data, np.linspace(-3, 1, 28)
+    monkeypatch.setattr(edge_prior, "from_structure", lambda *_: log_odds.copy())
+    edges = hs.network(data, prior="ridge", tau=1e3).edges(all_pairs=True).sort_values(["source", "target"])
+    precision = np.linalg.inv(np.cov(data.T))
+    square = (precision**2 / np.outer(np.diag(precision), np.diag(precision)))[np.triu_indices(8, 1)]
+    weight = 0.1 + 0.9 * special.expit(log_odds) / special.expit(log_odds).mean()
+    expected = stats.false_discovery_control(np.minimum(stats.beta.sf(square, 0.5, 16) / weight, 1))
+    assert (expected < 0.1).sum() >= 4
+    np.testing.assert_allclose(edges["q_value"], expected, rtol=0.05)
+
+
+@pytest.mark.parametrize("rows", [10, 50])
+def test_the_ranking_moves_towards_a_ridge_partial_correlation(rows):
+    data, upper = np.random.default_rng(0).normal(size=(rows, 30)), np.triu(np.ones((30, 30), bool), 1)
+    data -= data.mean(axis=0)
+    inverse = np.linalg.inv(np.corrcoef(data.T) + 1000 / rows * np.eye(30))
+    ridge = -(inverse / np.sqrt(np.outer(np.diag(inverse), np.diag(inverse))))[upper]
+    expected = 100 / (100 + rows) * ridge / np.median(np.abs(ridge)) * stats.norm.ppf(0.75)
+    np.testing.assert_allclose(fdr._blend(np.zeros(435), data, upper), expected, rtol=1e-6)
