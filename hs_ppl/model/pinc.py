@@ -117,7 +117,7 @@ class PIncModel:
             response = y[index] if listed and y is not None else y
             design, response = _checked(design, response, index)
             codes = self.codes(design.shape[1], index)
-            layout = Layout.of(codes, self.priors, self.scales)._replace(likelihood=self.likelihood)
+            layout = Layout.of(codes, self.priors, self.scales, self.likelihood)
             standard_error = check_standard_error(self.standard_error, len(codes))
             with regression_scope(index, listed):
                 regression(design, response, codes, layout, self.scales, self.centered, standard_error)

@@ -40,10 +40,12 @@ class Layout(NamedTuple):
     members: tuple[tuple[int, ...], ...]
     random: tuple[int, ...]
     half_cauchy: bool
-    likelihood: Likelihood = NORMAL
+    likelihood: Likelihood
 
     @classmethod
-    def of(cls, codes: np.ndarray, priors: Sequence[Prior], scales: Scales) -> "Layout":
+    def of(
+        cls, codes: np.ndarray, priors: Sequence[Prior], scales: Scales, likelihood: Likelihood = NORMAL
+    ) -> "Layout":
         """The layout for predictors in the groups ``codes``, given each group's prior."""
         distinct = list(dict.fromkeys(priors))
         which = np.array([distinct.index(prior) for prior in priors])[codes]
@@ -53,6 +55,7 @@ class Layout(NamedTuple):
             tuple(tuple(np.flatnonzero(which == k).tolist()) for k in used),
             tuple(np.flatnonzero(scales.random).tolist()),
             bool(scales.half_cauchy),
+            likelihood,
         )
 
     def local_sites(self, centered: bool, prefix: str = "") -> list[tuple[str, Prior, np.ndarray]]:

@@ -37,6 +37,10 @@ class Design(NamedTuple):
             matrix = _pad(X.T if wide else X.T @ X)
         return cls(matrix, _pad(y if wide else y @ X), float(y @ y), float(len(y)), wide)
 
+    def energy(self) -> np.ndarray:
+        """Each column's squared length, which is 0 for padding."""
+        return np.einsum("ij,ij->i", self.matrix, self.matrix) if self.wide else self.matrix.diagonal()
+
     def select(self, columns: np.ndarray) -> "Design":
         """The regression on some of the predictors."""
         if not self.wide:

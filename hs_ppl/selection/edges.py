@@ -34,13 +34,13 @@ def judge(result: Result, rule: str, fdr: float, execution: Execution) -> Pairs:
     forward, backward = both_ways(means, result.posteriors[0].mean.dtype)
     correlation = np.sign(forward) * np.sqrt(np.clip(forward * backward, 0, 1)) + 0.0
     del forward, backward
+    if rule == "fdr":
+        score, q_value = edge_statistics(result, execution)
+        return Pairs(score, correlation, q_value <= fdr, q_value)
     upper = np.triu(np.ones((len(result.problem),) * 2, bool), 1)
     if rule == "threshold":
         choice = threshold.choose(result, execution)
         score, selected = to_matrix(choice.scores), to_matrix(choice.selected)
         return Pairs(score[upper], correlation, selected[upper], level=choice.level)
-    if rule == "dss":
-        selected = to_matrix(dss.estimates(result, execution)) != 0
-        return Pairs(to_matrix(threshold.kappas(result))[upper], correlation, (selected | selected.T)[upper])
-    score, q_value = edge_statistics(result, execution)
-    return Pairs(score, correlation, q_value <= fdr, q_value)
+    selected = to_matrix(dss.estimates(result, execution)) != 0
+    return Pairs(to_matrix(threshold.kappas(result))[upper], correlation, (selected | selected.T)[upper])

@@ -18,13 +18,18 @@ def symmetrised(values: Sequence[np.ndarray]) -> list[np.ndarray]:
     return list(((matrix + matrix.T) / 2)[~np.eye(len(values), dtype=bool)].reshape(len(values), -1))
 
 
+def first_places(nodes: int) -> np.ndarray:
+    """Where each node's pairs with the later nodes begin, in the order of `numpy.triu_indices`."""
+    node = np.arange(nodes)
+    return node * (2 * nodes - node - 1) // 2
+
+
 def both_ways(values: Iterable[np.ndarray], dtype: np.dtype) -> np.ndarray:
     """Each pair's value in its first node's regression and in its second's, as in `numpy.triu_indices`."""
     for node, own in enumerate(values):
         if node == 0:
-            earlier = np.arange(len(own) + 1)
-            starts = earlier * (2 * len(own) - earlier + 1) // 2
+            starts = first_places(len(own) + 1)
             found = np.empty((2, starts[-1]), dtype)
         found[0, starts[node] : starts[node] + len(own) - node] = own[node:]
-        found[1, starts[:node] + node - 1 - earlier[:node]] = own[:node]
+        found[1, starts[:node] + node - 1 - np.arange(node)] = own[:node]
     return found

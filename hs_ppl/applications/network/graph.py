@@ -12,6 +12,7 @@ from hs_ppl.diagnostics.prose import count
 from hs_ppl.engines.ep.checks import UNSAMPLED
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.selection.edges import Pairs
+from hs_ppl.selection.pairs import first_places
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -118,8 +119,7 @@ class Network:
 
     def _ends(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The two genes of the pairs at these places."""
-        node = np.arange(len(self.genes))
-        starts = node * (2 * len(node) - node - 1) // 2
+        starts = first_places(len(self.genes))
         source = np.searchsorted(starts, rows, side="right") - 1
         return source, rows - starts[source] + source + 1
 

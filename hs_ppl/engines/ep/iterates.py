@@ -71,9 +71,9 @@ def strengths(designs: Designs, width: int) -> np.ndarray:
     """Each column's squared correlation with its response, up to a factor."""
     found = np.zeros((len(designs.rows), width))
     for slot, own in enumerate(found):
-        matrix, target, *_, wide = pick(designs, slot)
-        energy = np.einsum("ij,ij->i", matrix, matrix) if wide else matrix.diagonal()
-        own[: len(matrix)] = (matrix @ target if wide else target) ** 2 / np.maximum(energy, 1e-300)
+        design = pick(designs, slot)
+        products = design.matrix @ design.target if design.wide else design.target
+        own[: len(products)] = products**2 / np.maximum(design.energy(), 1e-300)
     return found
 
 

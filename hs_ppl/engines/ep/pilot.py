@@ -47,9 +47,7 @@ class Grid(NamedTuple):
     ) -> "Grid":
         """Put the mixtures of `Nodes.at` on one grid that reaches past ``widest``, keeping their means."""
         columns = design.matrix[: len(design.matrix) * design.wide]
-        energy = (np.einsum("ij,ij->i", columns, columns) if design.wide else design.matrix.diagonal())[
-            : len(group)
-        ]
+        energy = design.energy()[: len(group)]
         lowest = _SMALLEST / energy.max()
         highest = np.clip(100 * widest, 1e4 / energy.min(), _LARGEST / energy.min())
         points = lowest * np.exp(np.arange(8 * np.ceil(np.log(highest / lowest) / 8)))

@@ -80,11 +80,10 @@ class Target(NamedTuple):
     @classmethod
     def of(cls, design: Design, codes: np.ndarray, prior: Hierarchy) -> "Target":
         """The posterior given the group codes of the first columns, or of more."""
-        matrix, group = design.matrix, np.full(len(design.matrix), -1, np.int32)
+        group = np.full(len(design.matrix), -1, np.int32)
         group[: len(codes)] = codes[: len(group)]
-        energy = np.einsum("ij,ij->i", matrix, matrix) if design.wide else matrix.diagonal()
         sizes = np.bincount(group[group >= 0], minlength=len(prior.tau))
-        return cls(design, prior, group, np.where(group >= 0, energy, 0), sizes)
+        return cls(design, prior, group, np.where(group >= 0, design.energy(), 0), sizes)
 
 
 @inner

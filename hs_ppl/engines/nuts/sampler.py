@@ -163,7 +163,7 @@ class _Sampler:
         with np.errstate(divide="ignore"):
             standard_error = 1 / np.linalg.norm(X, axis=0)
         y, tau, shape = (np.asarray(array, dtype=float) for array in (y, scales.tau, scales.shape))
-        self.layout = Layout.of(codes, priors, scales)._replace(likelihood=likelihood)
+        self.layout = Layout.of(codes, priors, scales, likelihood)
         self.inputs = jax.device_put(_Inputs(X, y, codes, tau, shape, standard_error))
         self.log_noise = np.log(np.mean(y**2) + 1e-6) / 2
         self._init, self._advance = _compile(self.layout, *X.shape, len(tau), warmup, default_device())
