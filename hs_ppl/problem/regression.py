@@ -173,8 +173,11 @@ def _find_identical(
     if breaks.all():
         return leader, sign
     group_size = Counter(labels)
-    for run in np.split(order, np.flatnonzero(breaks) + 1):
-        rest = sorted(run, key=lambda index: (group_size[labels[index]], index))
+    edges = np.flatnonzero(np.concatenate([[True], breaks, [True]]))
+    for run in np.flatnonzero(np.diff(edges) > 1):
+        rest = sorted(
+            order[edges[run] : edges[run + 1]], key=lambda index: (group_size[labels[index]], index)
+        )
         while len(rest) > 1:
             first, others = rest[0], np.array(rest[1:])
             signs = np.sign(X[:, first] @ X[:, others])

@@ -12,6 +12,7 @@ import numpy as np
 from hs_ppl.errors import NumericalError, listing
 from hs_ppl.numerics.design import Design, Designs, is_wide
 from hs_ppl.numerics.lanes import padded
+from hs_ppl.numerics.sketch import sketch
 from hs_ppl.problem import Problem
 
 _MOST_MEMBERS = 32
@@ -48,6 +49,7 @@ class Block:
             codes = part.column_codes(slot)
             self.group[slot, : len(codes)] = codes
         self._designs: Designs | None = None
+        self._sketches: tuple[Designs, np.ndarray] | None = None
 
     @property
     def designs(self) -> Designs:
@@ -59,6 +61,14 @@ class Block:
                 found.append(Design.of(*self.part.columns(slot), shared))
             self._designs = Designs.of(found)
         return self._designs
+
+    @property
+    def sketches(self) -> tuple[Designs, np.ndarray]:
+        """Each slot's `sketch`, made at the first use: the designs, and the (slots, width) remainders."""
+        if self._sketches is None:
+            found = [sketch(*self.part.design(slot)) for slot in range(len(self.part))]
+            self._sketches = Designs.of([own for own, _ in found]), self.pack([own for _, own in found])
+        return self._sketches
 
     def require_finite(self, values: np.ndarray | Sequence[np.ndarray]) -> None:
         """Stop, naming the regressions, unless all of each one's values are numbers."""

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from hs_ppl.priors import Prior
 from hs_ppl.problem import Problem
@@ -128,4 +128,8 @@ def confine(tau: np.ndarray, sizes: Census, priors: Sequence[Prior]) -> np.ndarr
     def excess(log_factor: float) -> float:
         return load(tau * np.exp(-log_factor), sizes, priors) - 1
 
-    return tau if excess(0) <= 0 else tau * np.exp(-optimize.brentq(excess, 0, 100))
+    if excess(0) <= 0:
+        return tau
+    from scipy.optimize import brentq  # It takes a fifth of a second to import.
+
+    return tau * np.exp(-brentq(excess, 0, 100))

@@ -173,8 +173,9 @@ def test_the_pilot_sampler_finds_the_exact_means_of_two_rivals(wide, monkeypatch
     exact = exact_posterior(X, y, codes, [Horseshoe()] * 2, Scales.pinned(tau))
     monkeypatch.setattr(design, "_WIDE_FROM", 0 if wide else 9)
     nodes = Nodes.of([Horseshoe()] * 2).at(-2 * np.log(tau))[:2]
-    grid = pilot.Grid.of(design.Design.of(X, y), codes, *nodes, 4.0)
-    chain = pilot.Chain(grid, np.zeros(2), 40.0, np.eye(2), rng)
+    prior = pilot.on_points((X**2).sum(axis=0), np.zeros(2), codes, nodes, 4.0)
+    grid = pilot.Grid.of(design.Design.of(X, y), *prior)
+    chain = pilot.Chain(grid, np.zeros(2, int), 40.0, np.eye(2), rng)
     chain.advance(400)
     mean, square = np.mean(chain.moments, axis=0)
     assert exact.mean.min() > 0.2

@@ -12,6 +12,8 @@ from hs_ppl.problem.transforms import rank_normal
 
 PERMUTATIONS = 1000
 
+_FIRST_PERMUTATIONS, _PLAINLY_NULL = 200, 0.3
+"""A gene whose p-value after so many permutations is above this gets no more."""
 _ENOUGH = 20
 """With fewer permutations than this beyond the data, the p-value comes from the fitted tail."""
 _SNPS_AT_ONCE = 2048
@@ -35,23 +37,38 @@ class Association:
         self._basis = np.linalg.qr(projection.unshrunk(projection.centre(covariates)))[0]
         self.rows = len(y) - projection.rank
         self.X, self.y = self._adjust(X), self._adjust(y[:, None])[:, 0]
-        shuffled = self._adjust(rng.permuted(np.tile(_scores(self.y), (PERMUTATIONS, 1)), axis=1).T)
-        single = shuffled.T.astype(np.float32)
+        scores, single = _scores(self.y), self.X.astype(np.float32)
+        self._null = self._permuted(scores, single, _FIRST_PERMUTATIONS, rng)
+        if np.mean(self._null <= self._best([])) < _PLAINLY_NULL:
+            more = self._permuted(scores, single, PERMUTATIONS - _FIRST_PERMUTATIONS, rng)
+            self._null = np.concatenate([self._null, more])
+
+    def _permuted(
+        self, scores: np.ndarray, X: np.ndarray, count: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The best p-values of so many permutations."""
+        shuffled = rng.permuted(np.tile(scores, (count, 1)), axis=1).astype(np.float32)
+        # X is adjusted already, so adjusting the scores changes only their lengths.
+        left = scores @ scores - ((shuffled @ self._basis.astype(np.float32)) ** 2).sum(axis=1, dtype=float)
         largest = [
-            np.abs(single @ self.X[:, start : start + _SNPS_AT_ONCE].astype(np.float32)).max(axis=1)
+            np.abs(shuffled @ X[:, start : start + _SNPS_AT_ONCE]).max(axis=1)
             for start in range(0, X.shape[1], _SNPS_AT_ONCE)
         ]
-        self._null = self._nominal(np.max(largest, axis=0).astype(float))
+        return self._nominal(np.max(largest, axis=0) / np.sqrt(np.maximum(left, 1e-300)))
 
-    def p_value(self, known: list[int]) -> float:
-        """The p-value for a signal beyond those that the SNPs ``known`` carry."""
+    def _best(self, known: list[int]) -> float:
+        """The smallest of the SNPs' own p-values, given the SNPs ``known``."""
         given = np.linalg.qr(self.X[:, known])[0]
         scores = self._adjust(_scores(self.y - given @ (given.T @ self.y))[:, None])[:, 0]
         scores -= given @ (given.T @ scores)
         left = np.maximum(1 - ((given.T @ self.X) ** 2).sum(axis=0), 1e-6) * max(scores @ scores, 1e-300)
-        best = float(self._nominal(np.max(np.abs(scores @ self.X) / np.sqrt(left)), len(known)))
+        return float(self._nominal(np.max(np.abs(scores @ self.X) / np.sqrt(left)), len(known)))
+
+    def p_value(self, known: list[int]) -> float:
+        """The p-value for a signal beyond those that the SNPs ``known`` carry."""
+        best = self._best(known)
         beyond = int((self._null <= best * (1 + 1e-3)).sum())  # Ties count, to the precision of float32.
-        counted = (beyond + 1) / (PERMUTATIONS + 1)
+        counted = (beyond + 1) / (len(self._null) + 1)
         if beyond >= _ENOUGH or np.ptp(self._null) < 1e-6:
             return counted
         # The tail is a beta distribution's (Ongen et al. 2016), kept between one test's and Bonferroni's.

@@ -14,6 +14,7 @@ from hs_ppl.problem import Problem
 from hs_ppl.progress import progress_bar
 from hs_ppl.result import Result
 from hs_ppl.runtime.execution import Execution
+from hs_ppl.runtime.runner import one_core
 
 _EVEN_SHARE = 0.5
 """So much of the prior on a signal's SNP is even, so that a scale estimated near zero rules out no SNP."""
@@ -46,7 +47,8 @@ def discover(fit: Result, fdr: float, level: float, execution: Execution) -> lis
     weights = (table["expected_signals"] / table["predictors"]).fillna(0).to_numpy()
     parts = [problem.subset([index]) for index in range(len(problem))]
     found = []
-    with progress_bar("Testing genes", len(parts), execution.progress, " genes") as bar:
+    # BLAS's threads would only wait for each other on matrices this small.
+    with progress_bar("Testing genes", len(parts), execution.progress, " genes") as bar, one_core():
         for finding in execution.mapper(partial(_examine, weights, fdr, level, fit.settings.seed), parts):
             found.append(finding)
             bar.update()
@@ -63,7 +65,7 @@ def _examine(weights: np.ndarray, fdr: float, level: float, seed: int, part: Pro
         return Finding(1.0, 1.0)
     # Seeded by name, so that a gene's p-value does not depend on which others are in the run.
     rng = np.random.default_rng([seed, crc32(data.name.encode())])
-    gene = Association(data.X[:, regression.source], data.y, data.covariates, rng)
+    gene = Association(data.X.T[regression.source].T, data.y, data.covariates, rng)
     if (p_value := gene.p_value([])) > fdr:
         return Finding(p_value, 1.0)
     each = weights[[part.groups.index(regression.labels[snp]) for snp in regression.fitted]]

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,8 @@ class Store(Sequence):
         self._samples, self._covariate_names = len(covariates.values), covariates.columns
         self._classes: tuple[str, ...] = ()
         self._count = 0
-        np.save(self._folder / "covariates.npy", covariates.values)
+        self._forms: dict[str, tuple[str, tuple[int, ...]]] = {}
+        self._write("covariates", covariates.values)
 
     def append(self, dosages: np.ndarray) -> None:
         """Add (variants, samples) dosages, none missing."""
@@ -62,7 +64,7 @@ class Store(Sequence):
             "expression": expression,
         }
         for name, array in arrays.items():
-            np.save(self._folder / f"{name}.npy", np.ascontiguousarray(array))
+            self._write(name, np.asarray(array))
         self._classes, self._count = tuple(variants["annotation"].cat.categories), len(genes)
 
     def __len__(self) -> int:
@@ -74,24 +76,38 @@ class Store(Sequence):
                 f"The genotypes in {self._folder} cannot be reached: the result that owned them is gone, or "
                 "this is another machine. For a cluster, set TMPDIR to a folder that all workers share."
             )
-        first, last, start, end = self._array("windows")[index]
-        rows, positions, classes = self._array("variants")[first:last].T
+        index = range(self._count)[index]
+        windows, name, y = (
+            self._read(own, index, index + 1)[0] for own in ("windows", "genes", "expression")
+        )
+        first, last, start, end = windows.tolist()
+        rows, positions, classes = self._read("variants", first, last).T
         dosages = np.memmap(self._folder / "dosages", np.uint16, "r").reshape(-1, self._samples)[rows]
-        begin, stop = self._array("offsets")[[first, last]]
+        begin, stop = self._read("offsets", first, last + 1)[[0, -1]]
         with (self._folder / "names").open("rb") as file:
             file.seek(begin)
             names = file.read(stop - begin).decode().split("\n")[:-1]
         labels = np.array([OUTSIDE, INSIDE, *self._classes], dtype=object)
         inside = (start <= positions) & (positions <= end)
         return Data(
-            name=str(self._array("genes")[index]),
+            name=str(name),
             X=(np.asarray(dosages) / _STEPS).T,
-            y=np.array(self._array("expression")[index]),
+            y=y,
             predictors=tuple(map(sys.intern, names)),  # Neighbouring genes then share their SNPs' names.
             groups=tuple(labels[np.where(classes < 0, inside, classes + 2)]),
-            covariates=np.load(self._folder / "covariates.npy"),
+            covariates=self._read("covariates", 0, self._samples),
             covariate_names=self._covariate_names,
         )
 
-    def _array(self, name: str) -> np.ndarray:
-        return np.load(self._folder / f"{name}.npy", mmap_mode="r")
+    def _write(self, name: str, array: np.ndarray) -> None:
+        self._forms[name] = array.dtype.str, array.shape[1:]
+        array.tofile(self._folder / name)
+
+    def _read(self, name: str, first: int, last: int) -> np.ndarray:
+        """Some rows of what `_write` wrote."""
+        dtype, shape = np.dtype(self._forms[name][0]), self._forms[name][1]
+        width = prod(shape)
+        values = np.fromfile(
+            self._folder / name, dtype, (last - first) * width, offset=first * width * dtype.itemsize
+        )
+        return values.reshape(last - first, *shape)

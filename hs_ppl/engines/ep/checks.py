@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hs_ppl.engines.ep import pilot
-from hs_ppl.engines.ep.sites import MEAN, SHRINKAGE, SITE_VARIANCE, VARIANCE, Sites
+from hs_ppl.engines.ep.sites import MEAN, PRIVATE, SHRINKAGE, SITE_VARIANCE, VARIANCE, Sites
 from hs_ppl.numerics.design import Design
 from hs_ppl.posterior import EPPosterior
 
@@ -89,7 +89,8 @@ def measure(
     """
     mean, chains = sites.table[MEAN], _chains(posterior, design, sites, probes, rng)
     sd = posterior.noise_sd * np.sqrt(sites.table[VARIANCE])
-    fitted_sd = posterior.noise_sd * np.sqrt(_variance(design, sites.table[SITE_VARIANCE], probes))
+    site_variance = sites.table[SITE_VARIANCE] / (1 + sites.table[SITE_VARIANCE] * sites.table[PRIVATE])
+    fitted_sd = posterior.noise_sd * np.sqrt(_variance(design, site_variance, probes))
     size = len(mean) * len(design.target)
     for legs in _LEGS:
         for chain in chains:
@@ -120,8 +121,12 @@ def _chains(
 ) -> list[pilot.Chain]:
     """One from EP's solution, and one from no signal."""
     centred = 1 / sites.table[SHRINKAGE]
-    grid = pilot.Grid.of(design, sites.group, posterior.node_variance, posterior.node_weight, centred.max())
-    return [pilot.Chain(grid, start, design.rows, probes, rng) for start in (centred, 0 * centred)]
+    nodes, private = (posterior.node_variance, posterior.node_weight), sites.table[PRIVATE]
+    energy = design.energy()[: len(private)] + private
+    variance, weight = pilot.on_points(energy, private, sites.group, nodes, centred.max())
+    grid = pilot.Grid.of(design, variance, weight)
+    start = (variance[1:] < centred / (1 + centred * private)).sum(axis=0)
+    return [pilot.Chain(grid, own, design.rows, probes, rng) for own in (start, 0 * start)]
 
 
 def _errors(

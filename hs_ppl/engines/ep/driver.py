@@ -7,6 +7,7 @@ import numpy as np
 from hs_ppl.engines.ep import tasks
 from hs_ppl.engines.ep.low_rank import Basis
 from hs_ppl.engines.ep.nodes import Nodes
+from hs_ppl.numerics.sketch import SMALLEST_SIDE
 from hs_ppl.posterior import EPPosterior, Guide
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
@@ -22,7 +23,7 @@ _SAMPLED, _SAMPLING_BUDGET = 20, 1e8
 _MOST_EXACT = 200
 """The genes up to which a network takes no short cut."""
 _FEW = 10
-"""Up to this many regressions, the sampler adds little to the time of a fit by VB."""
+"""Up to this many regressions, the sampler adds little to the time of a fit by VB, and none is sketched."""
 
 
 def fit(
@@ -55,7 +56,7 @@ def guides(runner: Runner, priors: tuple[Prior, ...], scales: Scales, settings: 
 def shares_algebra(problem: Problem, settings: Settings) -> bool:
     """Whether EP may take the short cuts for a large network, which a fine tolerance rules out."""
     large = isinstance(problem, SharedProblem) and len(problem.names) > _MOST_EXACT
-    return large and (settings.tolerance or _ROUGH) >= _ROUGH
+    return large and _allows_short_cuts(settings)
 
 
 def request_for(
@@ -64,4 +65,13 @@ def request_for(
     """What to ask of the tasks."""
     shared = shares_algebra(runner.problem, settings)
     basis = Basis.of(cast(SharedProblem, runner.problem).working) if shared else None
-    return tasks.Request(Nodes.of(priors), scales, tolerance, min(_MOST_SWEEPS, settings.max_sweeps), basis)
+    many = len(runner.problem) > _FEW and not runner.problem.is_network
+    sketched = (
+        many and _allows_short_cuts(settings) and max(each.side for each in runner.plans) > SMALLEST_SIDE
+    )
+    most = min(_MOST_SWEEPS, settings.max_sweeps)
+    return tasks.Request(Nodes.of(priors), scales, tolerance, most, basis, sketched)
+
+
+def _allows_short_cuts(settings: Settings) -> bool:
+    return (settings.tolerance or _ROUGH) >= _ROUGH

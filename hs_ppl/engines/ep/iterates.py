@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hs_ppl.engines.ep import sweep
-from hs_ppl.engines.ep.sites import EXPLAINED, ROWS, SITE_VARIANCE, Sites
+from hs_ppl.engines.ep.sites import EXPLAINED, MEAN, PRIVATE, ROWS, SITE_VARIANCE, VARIANCE, Sites
 from hs_ppl.numerics.design import Designs, pick
 from hs_ppl.numerics.lanes import clear
 from hs_ppl.numerics.native import inner, native
@@ -60,6 +60,11 @@ class Iterates(NamedTuple):
         count = self.size[slot]
         return Sites(self.table[slot, :, :count], self.group[slot, :count], self.log_precision[slot])
 
+    def omitted(self) -> np.ndarray:
+        """For each slot, the expected squared length, in σ², of the part of Xβ that its sketch leaves out."""
+        square = self.table[:, VARIANCE] + np.exp(self.log_precision[:, -1:]) * self.table[:, MEAN] ** 2
+        return (self.table[:, PRIVATE] * square).sum(axis=1)
+
     def sums(self, row: int) -> np.ndarray:
         """(slots, groups) sums of a row of the table."""
         slots, groups = self.log_precision[:, :-1].shape
@@ -67,13 +72,15 @@ class Iterates(NamedTuple):
         return np.bincount(cell.ravel(), self.table[:, row].ravel(), slots * groups).reshape(slots, groups)
 
 
-def strengths(designs: Designs, width: int) -> np.ndarray:
+def strengths(designs: Designs, private: np.ndarray) -> np.ndarray:
     """Each column's squared correlation with its response, up to a factor."""
-    found = np.zeros((len(designs.rows), width))
+    found = np.zeros(private.shape)
     for slot, own in enumerate(found):
         design = pick(designs, slot)
         products = design.matrix @ design.target if design.wide else design.target
-        own[: len(products)] = products**2 / np.maximum(design.energy(), 1e-300)
+        own[: len(products)] = products**2 / np.maximum(
+            design.energy() + private[slot, : len(products)], 1e-300
+        )
     return found
 
 
@@ -85,7 +92,7 @@ def record(own: Iterates, slot: int, course: sweep.Course) -> bool:
     again = course.status == sweep.FAILED and own.level[slot] + 1 < len(sweep.CAUTIONS)
     if again:
         own.level[slot] += 1
-        for row in range(ROWS):
+        for row in range(PRIVATE):
             clear(own.table[slot, row])
     return again
 

@@ -80,7 +80,9 @@ def _climb(
     nodes, most = request.nodes, min(_ROUND_SWEEPS, settings.max_sweeps)
     weights = {code: shapes.WeightSearch(code) for code, wanted in enumerate(learning) if wanted}
     for done in range(_MOST_ROUNDS):
-        request = tasks.Request(nodes, scales, tolerance, most, request.basis, learning)
+        request = request._replace(
+            nodes=nodes, scales=scales, tolerance=tolerance, max_sweeps=most, learning=learning
+        )
         states, reports = runner.map(tasks.advance, states, request, moved)
         evidence = Evidence.join(runner.order, [report.evidence for report in reports])
         share = present / np.maximum(present.sum(axis=0), 1)

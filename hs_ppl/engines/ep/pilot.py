@@ -11,7 +11,7 @@ import numpy as np
 
 from hs_ppl.numerics import dense, lanes, rank_one
 from hs_ppl.numerics.design import Design
-from hs_ppl.numerics.lanes import LANES, add_multiple, dot, load, set_multiple, store
+from hs_ppl.numerics.lanes import LANES, add_multiple, load, set_multiple, store
 from hs_ppl.numerics.native import inline, inner, native, variable
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE
 
@@ -24,12 +24,21 @@ LARGEST_Z = 3e3
 """The grid does not reach a clearer effect than this, and a longer one would cancel too many digits."""
 _MOVABLE, _MOST_MOVES = 4, 6
 """Variances from this point of the grid on are signals, of which so many are moved after each sweep."""
+_MASS, _DIRECTION, _HELD, _FREE = range(4)
+"""The rows of a chain's room: two to work in, each column's variance, and whether that is the first point."""
 
 
 class Grid(NamedTuple):
-    """A regression with every variance at the first point, and the (groups, points) variances and weights.
+    """A regression with every variance at the first point. Each vector's lanes hold neighbouring columns.
 
-    ``diagonal``, ``score`` and ``residual`` are each p and g of `rank_one`, and yᵀM⁻¹y.
+    Attributes
+    ----------
+    columns
+        In the n × n form, a row for each `LANES` columns that holds them sample by sample; else no rows.
+    diagonal, score, residual
+        Each p and g of `rank_one`, and yᵀM⁻¹y.
+    variance, weight
+        (points, columns): the prior on the grid.
     """
 
     columns: np.ndarray
@@ -37,35 +46,61 @@ class Grid(NamedTuple):
     diagonal: np.ndarray
     score: np.ndarray
     residual: np.ndarray
-    group: np.ndarray
     variance: np.ndarray
     weight: np.ndarray
 
     @classmethod
-    def of(
-        cls, design: Design, group: np.ndarray, variance: np.ndarray, weight: np.ndarray, widest: float
-    ) -> "Grid":
-        """Put the mixtures of `Nodes.at` on one grid that reaches past ``widest``, keeping their means."""
-        columns = design.matrix[: len(design.matrix) * design.wide]
-        energy = design.energy()[: len(group)]
-        lowest = _SMALLEST / energy.max()
-        highest = np.clip(100 * widest, 1e4 / energy.min(), _LARGEST / energy.min())
-        points = lowest * np.exp(np.arange(8 * np.ceil(np.log(highest / lowest) / 8)))
-        points, merged = np.tile(points, (len(variance), 1)), np.zeros((len(variance), len(points)))
-        for own, total, nodes, mass in zip(points, merged, variance, weight, strict=True):
-            small = nodes <= lowest
-            own[0] = np.average(nodes[small], weights=mass[small] + 1e-300) if small.any() else lowest
-            place = np.interp(np.where(small, 0, nodes), own, np.arange(len(own)))
-            below = np.minimum(place.astype(int), len(own) - 2)
-            np.add.at(total, [below, below + 1], [mass * (below + 1 - place), mass * (place - below)])
-        matrix, vector = under_prior(design, points[group, 0])
+    def of(cls, design: Design, variance: np.ndarray, weight: np.ndarray) -> "Grid":
+        """Given the (points, s) prior from `on_points`."""
+        columns, first = design.matrix[: len(design.matrix) * design.wide], np.array(variance[0])
+        matrix, vector = under_prior(design, first)
         if design.wide:
             diagonal = np.einsum("ij,ij->i", columns @ matrix, columns)
             views = diagonal, columns @ vector, np.array([design.target @ vector])
         else:
-            residual = design.total - (design.target * vector)[: len(group)] @ points[group, 0]
+            residual = design.total - (design.target * vector)[: len(first)] @ first
             views = np.diagonal(matrix).copy(), vector, np.array([residual])
-        return cls(columns, matrix, *views, group, points, np.maximum(merged, 1e-100))
+        side = len(design.target)
+        tiled = columns.reshape(-1, LANES, side).swapaxes(1, 2).reshape(-1, LANES * side)
+        spare = (0, 0), (0, len(design.matrix) - len(first))
+        return cls(
+            _aligned(tiled),
+            matrix,
+            *views,
+            *(_aligned(np.pad(own, spare, "edge")) for own in (variance, weight)),
+        )
+
+
+def _aligned(matrix: np.ndarray) -> np.ndarray:
+    spare = np.empty(matrix.size + LANES)
+    found = spare[-(spare.ctypes.data // 8) % LANES :][: matrix.size].reshape(matrix.shape)
+    found[:] = matrix
+    return found
+
+
+def on_points(
+    energy: np.ndarray,
+    private: np.ndarray,
+    group: np.ndarray,
+    nodes: tuple[np.ndarray, np.ndarray],
+    widest: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mixtures of `Nodes.at` on a grid that reaches past ``widest``, with the same means.
+
+    ``energy`` is each column's squared length. The part ``private`` that a sketch leaves out acts as a slab.
+    """
+    lowest = _SMALLEST / energy.max()
+    highest = np.clip(100 * widest, 1e4 / energy.min(), _LARGEST / energy.min())
+    points = lowest * np.exp(np.arange(np.ceil(np.log(highest / lowest)) + 2))
+    points, merged = np.tile(points, (len(nodes[0]), 1)), np.zeros((len(nodes[0]), len(points)))
+    for own, total, variance, mass in zip(points, merged, *nodes, strict=True):
+        small = variance <= lowest
+        own[0] = np.average(variance[small], weights=mass[small] + 1e-300) if small.any() else lowest
+        place = np.interp(np.where(small, 0, variance), own, np.arange(len(own)))
+        below = np.minimum(place.astype(int), len(own) - 2)
+        np.add.at(total, [below, below + 1], [mass * (below + 1 - place), mass * (place - below)])
+    kept = 1 / (1 + private * points[group].T)
+    return points[group].T * kept, np.maximum(merged[group].T * np.sqrt(kept), 1e-100)
 
 
 @native
@@ -78,7 +113,7 @@ def under_prior(design: Design, variance: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 class Chain:
-    """One chain, from the given prior variances.
+    """One chain, from the given points of the grid.
 
     Attributes
     ----------
@@ -92,7 +127,7 @@ class Chain:
         self, grid: Grid, start: np.ndarray, rows: float, probes: np.ndarray, rng: np.random.Generator
     ) -> None:
         self._grid, self._shape, self._probes, self._rng = grid, NOISE_SHAPE + rows / 2, probes, rng
-        self._point = np.searchsorted(grid.variance[0, 1:], start)
+        self._point = start
         self.moments: list[np.ndarray] = []
         self.fitted: list[np.ndarray] = []
         self._run(LEG // 2)
@@ -117,96 +152,108 @@ class Chain:
 @inner
 def _set(grid: Grid, point: np.ndarray, t: int, new: int, room: np.ndarray) -> None:
     """Move one prior variance to another point of the grid."""
-    growth = grid.variance[grid.group[t], new] - grid.variance[grid.group[t], point[t]]
-    point[t], row, direction = new, room[0, : len(grid.score)], room[0, : len(grid.matrix)]
-    if len(grid.columns):
-        direction = room[1, : len(grid.matrix)]
-        for i in range(len(direction)):
-            direction[i] = dot(grid.matrix[i], grid.columns[t])
-        for u in range(len(row)):
-            row[u] = dot(direction, grid.columns[u])
+    side, growth = len(grid.matrix), grid.variance[new, t] - grid.variance[point[t], t]
+    point[t], direction, wide = new, room[_DIRECTION, :side], len(grid.columns) > 0
+    room[_HELD, t], room[_FREE, t] = grid.variance[new, t], new == 0
+    if wide:
+        lanes.clear(direction)
+        for i in range(side):
+            add_multiple(direction, grid.columns[t // LANES, i * LANES + t % LANES], grid.matrix[i])
     else:
-        set_multiple(row, 1.0, grid.matrix[t])
-    weight = growth / max(1 + growth * row[t], 1e-12)
+        set_multiple(direction, 1.0, grid.matrix[t])
+    weight = growth / max(1 + growth * grid.diagonal[t], 1e-12)
     pull = weight * grid.score[t]
     grid.residual[0] -= pull * grid.score[t]
-    add_multiple(grid.score, -pull, row)
-    for u in range(0, len(row), LANES):
-        store(grid.diagonal, u, load(grid.diagonal, u) - weight * load(row, u) * load(row, u))
-    for i in range(len(direction)):
+    for u in range(0, len(grid.score), LANES):
+        row = _products(grid.columns[u // LANES], direction) if wide else load(direction, u)
+        store(grid.score, u, load(grid.score, u) - pull * row)
+        store(grid.diagonal, u, load(grid.diagonal, u) - weight * row * row)
+    for i in range(side):
         add_multiple(grid.matrix[i], -weight * direction[i], direction)
+
+
+@inline
+def _products(tile: np.ndarray, direction: np.ndarray) -> float:
+    first = second = third = fourth = lanes.fill(0.0)
+    for i in range(0, len(direction), 4):
+        first = first + direction[i] * load(tile, i * LANES)
+        second = second + direction[i + 1] * load(tile, (i + 1) * LANES)
+        third = third + direction[i + 2] * load(tile, (i + 2) * LANES)
+        fourth = fourth + direction[i + 3] * load(tile, (i + 3) * LANES)
+    return (first + second) + (third + fourth)
 
 
 @inner
 def _move(grid: Grid, point: np.ndarray, t: int, rho: float, uniform: float, room: np.ndarray) -> int:
     """Draw which predictor carries t's variance, among t and those at the first point."""
-    held, top = point[t], -np.inf
+    held, top = point[t], lanes.fill(-np.inf)
     _set(grid, point, t, _FIRST, room)
-    mass, exponent = room[0, : len(grid.score)], room[1]
-    for u in range(len(mass)):
-        mass[u] = exponent[u] = 0
-        if u < len(point) and point[u] == 0:
-            code = grid.group[u]
-            growth = grid.variance[code, held] - grid.variance[code, 0]
-            left = 1 / (1 + growth * max(grid.diagonal[u], 0.0))
-            mass[u] = np.sqrt(left) * grid.weight[code, held] / grid.weight[code, 0]
-            exponent[u] = rho * grid.score[u] ** 2 * growth * left / 2
-            top = max(top, exponent[u])
+    mass, exponent = room[_MASS, : len(grid.score)], room[_DIRECTION]
     for u in range(0, len(mass), LANES):
-        store(mass, u, load(mass, u) * lanes.exp(load(exponent, u) - top))
+        growth = load(room[_FREE], u) * (load(grid.variance[held], u) - load(grid.variance[0], u))
+        left = 1.0 / (1.0 + growth * lanes.larger(load(grid.diagonal, u), 0.0))
+        odds = load(room[_FREE], u) * load(grid.weight[held], u) / load(grid.weight[0], u)
+        store(mass, u, lanes.sqrt(left) * odds)
+        store(exponent, u, 0.5 * rho * load(grid.score, u) * load(grid.score, u) * growth * left)
+        top = lanes.larger(top, load(exponent, u))
+    highest = lanes.largest(top)
+    for u in range(0, len(mass), LANES):
+        store(mass, u, load(mass, u) * lanes.exp(load(exponent, u) - highest))
     chosen = lanes.choose(mass, uniform)
     _set(grid, point, chosen, held, room)
     return chosen
 
 
-@inline
-def _visit(grid: Grid, point: np.ndarray, t: int, rho: float, mass: np.ndarray) -> tuple[float, float]:
-    """Fill in the probabilities of t's variance, and give its coefficient's mean and mean square."""
-    variance, weight = grid.variance[grid.group[t]], grid.weight[grid.group[t]]
-    retained = max(1 - variance[point[t]] * grid.diagonal[t], 1e-10)
-    precision, shift = max(grid.diagonal[t], 0.0) / retained, grid.score[t] / retained
-    reach = rho * shift * shift / (2 + 2 * precision * variance[-1])
+@inner
+def _visit(grid: Grid, start: int, rho: float, held: np.ndarray, out: np.ndarray) -> None:
+    """For a vector of columns: rows of the points' cumulative masses, and last their mean and mean square."""
+    diagonal, points = load(grid.diagonal, start), len(grid.variance)
+    inflation = 1.0 / lanes.larger(1.0 - load(held, start) * diagonal, 1e-10)
+    precision, shift = lanes.larger(diagonal, 0.0) * inflation, load(grid.score, start) * inflation
+    widest = load(grid.variance[points - 1], start)
+    reach = rho * shift * shift / (2.0 + 2.0 * precision * widest)
     total = first = second = lanes.fill(0.0)
-    for k in range(0, len(mass), LANES):
-        left = 1.0 / (1.0 + precision * load(variance, k))
-        own = (
-            load(weight, k) * lanes.sqrt(left) * lanes.exp(reach * (load(variance, k) - variance[-1]) * left)
-        )
-        store(mass, k, own)
-        kept = load(variance, k) * left
+    for k in range(points):
+        variance = load(grid.variance[k], start)
+        left = 1.0 / (1.0 + precision * variance)
+        own = load(grid.weight[k], start) * lanes.sqrt(left) * lanes.exp(reach * (variance - widest) * left)
+        kept = variance * left
         total, first, second = total + own, first + own * kept, second + own * kept * kept
-    average = lanes.total(first) / lanes.total(total)
-    return shift * average, shift * shift * lanes.total(second) / lanes.total(total) + average / rho
+        store(out[k], 0, total)
+    store(out[points], 0, shift * first / total)
+    store(out[points + 1], 0, (shift * shift * second + first * (1 / rho)) / total)
 
 
 @native
 def _run(grid: Grid, point: np.ndarray, uniform: np.ndarray, gamma: np.ndarray) -> np.ndarray:
     """Sum over sweeps: each coefficient's mean and mean square at its visit, and their joint mean after."""
-    count, mass = len(point), np.empty(grid.variance.shape[1])
-    sums, signals = np.zeros((3, count)), np.empty(count, np.int64)
-    room = dense.zeros(2, max(len(grid.score), len(grid.matrix)))
+    count, points = len(point), len(grid.variance)
+    sums, signals, found = np.zeros((3, count)), np.empty(count, np.int64), dense.zeros(points + 2, LANES)
+    room = dense.zeros(_FREE + 1, max(len(grid.score), len(grid.matrix)))
     for t in range(count):
-        wanted = point[t]
+        wanted, point[t], room[_HELD, t], room[_FREE, t] = point[t], 0, grid.variance[0, t], 1
         if wanted:
-            point[t] = 0
             _set(grid, point, t, wanted, room)
     for turn in range(len(gamma)):
-        rho, found = gamma[turn] / (NOISE_RATE + max(grid.residual[0], 0.0) / 2), 0
+        rho, number, stale = gamma[turn] / (NOISE_RATE + max(grid.residual[0], 0.0) / 2), 0, True
         for t in range(count):
-            mean, square = _visit(grid, point, t, rho, mass)
-            sums[0, t] += mean
-            sums[1, t] += square
-            new = lanes.choose(mass, uniform[turn, t])
-            if new != point[t]:
+            lane, new = t % LANES, _FIRST
+            if stale or lane == 0:
+                _visit(grid, t - lane, rho, room[_HELD], found)
+            sums[0, t] += found[points, lane]
+            sums[1, t] += found[points + 1, lane]
+            while new < points - 1 and found[new, lane] <= uniform[turn, t] * found[points - 1, lane]:
+                new += 1
+            stale = new != point[t]
+            if stale:
                 _set(grid, point, t, new, room)
-            if point[t] >= _MOVABLE:
-                signals[found] = t
-                found += 1
-        for move in range(min(found, _MOST_MOVES)):
-            which = int(uniform[turn, count + 2 * move] * found)
+            signals[number] = t
+            number += new >= _MOVABLE
+        for move in range(min(number, _MOST_MOVES)):
+            which = int(uniform[turn, count + 2 * move] * number)
             signals[which] = _move(
                 grid, point, signals[which], rho, uniform[turn, count + 2 * move + 1], room
             )
         for t in range(count):
-            sums[2, t] += grid.variance[grid.group[t], point[t]] * grid.score[t]
+            sums[2, t] += room[_HELD, t] * grid.score[t]
     return sums

@@ -18,7 +18,9 @@ PRECISION, SHIFT, MEAN, VARIANCE, SHRINKAGE, SCORE, CURVATURE, EXPLAINED, SITE_V
 """The rows of `Sites.table`: what the last sweep found of the cavity, the tilted marginal as `tilt` gives it,
 and d p; then d and μ. Variances are in units of σ². A start from nothing has d = 0, and a two-peaked marginal
 may get d < 0."""
-ROWS = SITE_MEAN + 1
+PRIVATE = SITE_MEAN + 1
+"""The last row is data: the squared length that a sketch leaves out of the column, or 0."""
+ROWS = PRIVATE + 1
 
 
 class Sites(NamedTuple):
@@ -35,6 +37,13 @@ class Sites(NamedTuple):
     table: np.ndarray
     group: np.ndarray
     log_precision: np.ndarray
+
+
+@inline
+def as_sketched(table: np.ndarray, t: int) -> tuple[float, float]:
+    """d and μ of site t times its column's private part of the likelihood."""
+    kept = 1 / (1 + table[PRIVATE, t] * table[SITE_VARIANCE, t])
+    return kept * table[SITE_VARIANCE, t], kept * table[SITE_MEAN, t]
 
 
 @inline

@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hs_ppl.engines.ep.sites import CURVATURE, SCORE, SITE_MEAN, SITE_VARIANCE, Sites, revise
+from hs_ppl.engines.ep.sites import (
+    CURVATURE,
+    PRIVATE,
+    SCORE,
+    SITE_MEAN,
+    SITE_VARIANCE,
+    Sites,
+    as_sketched,
+    revise,
+)
 from hs_ppl.numerics import dense, rank_one
 from hs_ppl.numerics.design import Design
 from hs_ppl.numerics.lanes import dot, padded, set_multiple
@@ -103,12 +112,17 @@ def sweep(system: rank_one.System, sites: Sites, nodes: np.ndarray, floor: float
     table, rho, largest = sites.table, np.exp(sites.log_precision[-1]), 0.0
     for t, code in enumerate(sites.group):
         p, g = rank_one.visit(system, t)
-        variance, mean = table[SITE_VARIANCE, t], table[SITE_MEAN, t]
-        error = revise(table, t, p, g, rho, nodes[code], floor, damping)
+        variance, mean = as_sketched(table, t)
+        whole_p, whole_g = p, g
+        if table[PRIVATE, t] > 0:
+            kept = 1 / (1 + table[PRIVATE, t] * table[SITE_VARIANCE, t])  # (S2)
+            whole_p, whole_g = kept * (table[PRIVATE, t] + kept * p), kept * g - table[PRIVATE, t] * mean
+        error = revise(table, t, whole_p, whole_g, rho, nodes[code], floor, damping)
         if not error < np.inf:
             return np.inf
         largest = max(largest, error)
-        rank_one.change(system, t, p, g, table[SITE_VARIANCE, t] - variance, table[SITE_MEAN, t] - mean)
+        new_variance, new_mean = as_sketched(table, t)
+        rank_one.change(system, t, p, g, new_variance - variance, new_mean - mean)
     rank_one.finish(system, len(sites.group))
     return largest
 
@@ -160,7 +174,10 @@ def solve(design: Design, sites: Sites, prior: Hierarchy, level: int, goal: tupl
     system, table, count = rank_one.system(design), sites.table, len(sites.group)
     course = begin(sites, prior, level, design.total, design.rows)
     if table[SITE_VARIANCE, 0] != 0:
-        rank_one.add_all(system, table[SITE_VARIANCE, :count], table[SITE_MEAN, :count])
+        held = np.empty((2, count))
+        for t in range(count):
+            held[0, t], held[1, t] = as_sketched(table, t)
+        rank_one.add_all(system, held[0], held[1])
     while course.status == GOING:
         nodes = nodes_at(prior, sites.log_precision)
         error = sweep(system, sites, nodes, floor_of(course, level), CAUTIONS[level, 1])

@@ -19,6 +19,8 @@ from hs_ppl.scales.search import Evidence
 
 _LOST = 0.3
 """A disagreement above this, in sds, makes the cavities useless even as evidence about τ."""
+_MOST_OMITTED = 8.0
+"""Beyond this `Iterates.omitted`, a regression is solved again exactly."""
 _MOST_DOUBLES = 10**6
 """A network with more coefficients keeps them in single precision, which is far finer than EP's error."""
 
@@ -26,7 +28,8 @@ _MOST_DOUBLES = 10**6
 class Request(NamedTuple):
     """What to solve for, and how far.
 
-    ``basis`` is that of a large network, and ``learning`` marks the groups whose cavities are to be reported.
+    ``basis`` is that of a large network, and ``sketched`` says whether other regressions may be solved from
+    their sketches. ``learning`` marks the groups whose cavities are to be reported.
     """
 
     nodes: Nodes
@@ -34,6 +37,7 @@ class Request(NamedTuple):
     tolerance: float
     max_sweeps: int
     basis: low_rank.Basis | None
+    sketched: bool = False
     learning: tuple[bool, ...] = ()
 
 
@@ -101,10 +105,16 @@ def _solve(block: Block, own: Iterates | None, request: Request) -> Iterates:
     basis, scales, slots = request.basis, request.scales, np.arange(len(block.group))
     prior = sweep.Hierarchy(*request.nodes, -2 * np.log(scales.tau), np.array(scales.shape, float))
     goal = float(request.tolerance), int(request.max_sweeps)
-    if basis is None:
-        own = own or Iterates.empty(
-            block.group, iterates.strengths(block.designs, block.group.shape[1]), len(scales.tau)
-        )
+    if request.sketched:
+        designs, private = block.sketches
+        own = own or Iterates.empty(block.group, iterates.strengths(designs, private), len(scales.tau))
+        own.table[:, sites.PRIVATE] = np.take_along_axis(private, own.order, axis=1)
+        iterates.solve(designs, own, slots, prior, goal)
+        slots = slots[~(own.omitted() <= _MOST_OMITTED)]
+        own.table[slots, sites.PRIVATE] = 0
+    elif basis is None:
+        none = np.zeros(block.group.shape)
+        own = own or Iterates.empty(block.group, iterates.strengths(block.designs, none), len(scales.tau))
     else:
         part = cast(SharedProblem, block.part)
         genes = np.array(part.positions)
@@ -124,7 +134,8 @@ def _places(own: Iterates, slot: int) -> np.ndarray:
 
 def _design(block: Block, slot: int, own: Iterates) -> Design:
     """With its columns in the order of the sites."""
-    return sweep.reorder(pick(block.designs, slot), own.order[slot, : own.size[slot]])
+    designs = block.sketches[0] if own.table[slot, sites.PRIVATE].any() else block.designs
+    return sweep.reorder(pick(designs, slot), own.order[slot, : own.size[slot]])
 
 
 def _exact(posterior: EPPosterior) -> bool:
