@@ -55,6 +55,7 @@ def assess(data: np.ndarray, graph: np.ndarray, rank: bool = True) -> list[dict[
             "hs.network": graphs.pair_matrix(net, "score"),
             "Meinshausen-Bühlmann": peers["mb"],
             "glasso": peers["glasso"],
+            "correlation": np.abs(np.corrcoef(data.T)),
         }
         for name, options in {
             "ridge": {"prior": "ridge", "schedule": "paper"},

@@ -28,6 +28,12 @@ from hs_ppl.cli.terminal import say
     "--rule", metavar="NAME", help="How edges are selected: fdr (default), threshold (the paper's) or dss."
 )
 @click.option("--fdr", type=float, help="The false discovery rate of the rule fdr (default 0.1).")
+@click.option(
+    "--robust/--no-robust",
+    default=None,
+    help="Correct for noisy samples, stray cells and hidden factors (default), or fit the data as they are.",
+)
+@click.option("--factors", type=int, help="Remove so many hidden factors (default: as the data suggest).")
 @click.option("--all-pairs", is_flag=True, help="Write every pair of genes, not only the selected edges.")
 @file_options
 @fit_options()
@@ -45,4 +51,5 @@ def network(out: Path, all_pairs: bool, **options: Any) -> None:
             write_csv(found.learned_prior, out / "prior_edges.csv")
         say(found)
         selection = {"rule": found.rule, "fdr": found.fdr, "level": found.level, "classes": found.classes()}
-        run.finish(found, found.fit, selection=selection, converged=found.converged)
+        cleaning = found.cleaning and found.cleaning.describe()
+        run.finish(found, found.fit, selection=selection, cleaning=cleaning, converged=found.converged)

@@ -10,7 +10,7 @@ from hs_ppl.errors import InputError, listing
 from hs_ppl.problem.data import Data, checksum
 from hs_ppl.problem.regression import Regression, prepare, working_arrays
 
-_PARTS = ("names", "groups", "predictors' values", "responses' values", "covariates' values")
+_PARTS = ("names", "groups", "predictors' values", "responses' values", "covariates' values", "weights")
 
 
 class Problem:
@@ -153,7 +153,7 @@ class Problem:
 
 def _checksums(source: Sequence[Data], position: int) -> list[int]:
     data = source[position]
-    parts = ((data.name, *data.predictors), data.groups, data.X, data.y, data.covariates)
+    parts = ((data.name, *data.predictors), data.groups, data.X, data.y, data.covariates, data.weights)
     return [checksum(part) for part in parts]
 
 

@@ -21,6 +21,10 @@ class Data:
         A name and a group label for each column of ``X``.
     covariates, covariate_names
         The (n, k) unshrunk columns, without the intercept; k may be 0.
+    weights
+        Each sample's positive weight, if they differ.
+    samples
+        Their ids, if they have any.
     """
 
     name: str
@@ -30,10 +34,29 @@ class Data:
     groups: tuple[str, ...]
     covariates: np.ndarray
     covariate_names: tuple[str, ...]
+    weights: np.ndarray | None = None
+    samples: tuple[str, ...] | None = None
+
+    @property
+    def sample_names(self) -> tuple[str, ...]:
+        """The ids, or else "row 1", "row 2" and so on."""
+        return self.samples or numbered_rows(len(self.y))
 
     def rows(self, index: np.ndarray) -> "Data":
         """The same regression on some of its samples."""
-        return replace(self, X=self.X[index], y=self.y[index], covariates=self.covariates[index])
+        return replace(
+            self,
+            X=self.X[index],
+            y=self.y[index],
+            covariates=self.covariates[index],
+            weights=None if self.weights is None else self.weights[index],
+            samples=self.samples and tuple(np.array(self.samples, object)[index]),
+        )
+
+
+def numbered_rows(count: int) -> tuple[str, ...]:
+    """What samples without ids are called."""
+    return tuple(f"row {row + 1}" for row in range(count))
 
 
 def checksum(*values: Any) -> int:

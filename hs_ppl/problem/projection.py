@@ -32,25 +32,27 @@ class Projection:
 
     With a flat prior on the unshrunk coefficients, the rotated data follow the plain model with
     n − k observations. A covariate that earlier ones explain is left out and costs no observation.
+    With ``weights``, each row is first multiplied by the root of its own.
     """
 
-    def __init__(self, covariates: np.ndarray, intercept: bool) -> None:
-        self.intercept = intercept
+    def __init__(self, covariates: np.ndarray, intercept: bool, weights: np.ndarray | None = None) -> None:
+        self.intercept, self.weights = intercept, weights
+        self._root = 1.0 if weights is None else np.sqrt(weights)[:, None]
         self.kept = self._independent(self.centre(covariates))
         self.columns = self.unshrunk(covariates)
         self.rank = self.columns.shape[1]
         self._reflectors, self._factors = np.zeros((0, 0)), np.zeros(0)
         if self.rank:
-            centred = self.unshrunk(self.centre(covariates))
+            centred = self._root * self.unshrunk(self.centre(covariates))
             (packed, self._factors), _ = linalg.qr(centred, mode="raw", check_finite=False)
             self._reflectors = np.ascontiguousarray(np.triu(packed.T, 1) + np.eye(*packed.T.shape))
 
     @classmethod
-    def of(cls, covariates: np.ndarray, intercept: bool) -> "Projection":
-        """The same, shared by the regressions that have no covariates."""
-        return (
-            cls(covariates, intercept) if covariates.size else _without_covariates(len(covariates), intercept)
-        )
+    def of(cls, covariates: np.ndarray, intercept: bool, weights: np.ndarray | None = None) -> "Projection":
+        """The same, shared by the regressions that have neither covariates nor weights."""
+        if covariates.size or weights is not None:
+            return cls(covariates, intercept, weights)
+        return _without_covariates(len(covariates), intercept)
 
     def unshrunk(self, covariates: np.ndarray) -> np.ndarray:
         """The intercept column, if any, and the independent covariates."""
@@ -60,7 +62,7 @@ class Projection:
         """A column-major copy, centred if there is an intercept; constant columns become exactly zero."""
         centred = np.array(columns, order="F")
         if self.intercept:
-            centred -= columns.mean(axis=0)
+            centred -= np.average(columns, axis=0, weights=self.weights) if columns.size else 0
             centred[:, is_constant(columns)] = 0
         return centred
 
@@ -69,15 +71,17 @@ class Projection:
 
         Columns that the unshrunk ones explain come back as exact zeros.
         """
-        rotated, before = np.array(columns.T, float, order="C"), np.empty(columns.shape[1])
-        _rotate(rotated, self.intercept, self._reflectors, self._factors, before)
+        plain = self.weights is None
+        rotated = np.array((columns if plain else self._root * self.centre(columns)).T, float, order="C")
+        before = np.empty(len(rotated))
+        _rotate(rotated, self.intercept and plain, self._reflectors, self._factors, before)
         return rotated.T[self.rank :], before
 
     def solver(self) -> np.ndarray:
         """The (k, n) matrix that takes a vector to its least-squares unshrunk coefficients."""
         scale = lengths(self.columns)
-        orthogonal, triangle = np.linalg.qr(self.columns / scale)
-        return np.linalg.solve(triangle, orthogonal.T) / scale[:, None]
+        orthogonal, triangle = np.linalg.qr(self._root * self.columns / scale)
+        return np.linalg.solve(triangle, (self._root * orthogonal).T) / scale[:, None]
 
     @staticmethod
     def _independent(columns: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ def prepare(data: Data, intercept: bool, standardize: bool) -> Regression:
         raise InputError(f"The response '{data.name}' is constant, so there is nothing to explain.")
     if not data.predictors:
         raise InputError(f"The response '{data.name}' has no predictors.")
-    projection = Projection.of(data.covariates, intercept)
+    projection = Projection.of(data.covariates, intercept, data.weights)
     require_rows(data.name, samples, projection.rank)
     y, _ = projection.residuals(data.y[:, None])
     if not y.any():
@@ -145,7 +145,7 @@ def prepare(data: Data, intercept: bool, standardize: bool) -> Regression:
 
 def working_arrays(data: Data, regression: Regression, intercept: bool) -> tuple[np.ndarray, np.ndarray]:
     """The (n − k, s) design and the response of the working model."""
-    projection = Projection.of(data.covariates, intercept)
+    projection = Projection.of(data.covariates, intercept, data.weights)
     everything = regression.size == len(data.predictors)
     X, _ = projection.residuals(data.X if everything else data.X[:, regression.source])
     y, _ = projection.residuals(data.y[:, None])

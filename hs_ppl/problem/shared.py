@@ -64,6 +64,8 @@ class SharedProblem(Problem):
     scale_responses
         Whether each response is divided by its sd, so that the noise prior suits its unit. By default it
         is, unless ``intercept`` and ``standardize`` are both off.
+    weights
+        Each sample's precision.
 
     Attributes
     ----------
@@ -90,18 +92,19 @@ class SharedProblem(Problem):
         intercept: bool = True,
         standardize: bool = True,
         scale_responses: bool | None = None,
+        weights: np.ndarray | None = None,
     ) -> None:
         samples, count = matrix.shape
         self.matrix, self.names, self.groups = matrix, tuple(names), tuple(groups)
         self.classes = np.zeros((count, count), np.int8) if classes is None else classes
         self.covariates = np.zeros((samples, 0)) if covariates is None else covariates
         self.covariate_names = tuple(covariate_names)
-        self.intercept, self.standardize = intercept, standardize
+        self.intercept, self.standardize, self.weights = intercept, standardize, weights
         self.scale_responses = intercept or standardize if scale_responses is None else scale_responses
         self.source, self.skipped, self.positions = (), {}, list(range(count))
 
         require_rows(self.names[0], samples, int(intercept))
-        projection = Projection(self.covariates, intercept)
+        projection = Projection(self.covariates, intercept, weights)
         require_rows(self.names[0], samples, projection.rank)
         working, spread = projection.residuals(matrix)
         if len(flat := np.flatnonzero(~working.any(axis=0))):
@@ -130,6 +133,7 @@ class SharedProblem(Problem):
             regression.labels,
             self.covariates,
             self.covariate_names,
+            weights=self.weights,
         )
 
     def design(self, index: int) -> tuple[np.ndarray, np.ndarray]:
@@ -157,7 +161,7 @@ class SharedProblem(Problem):
         return {
             "names": checksum(self.names, np.array(self.positions)),
             "groups": checksum(self.groups, self.classes),
-            "nodes' values": checksum(self.matrix),
+            "nodes' values": checksum(self.matrix, self.weights),
             "covariates' values": checksum(self.covariates),
         }
 

@@ -35,7 +35,7 @@ class Predictor:
         data = problem.data(index)
         self._problem, self._index, self._posterior = problem, index, posterior
         self._regression = problem.regressions[index]
-        self._projection = Projection(data.covariates, problem.intercept)
+        self._projection = Projection(data.covariates, problem.intercept, data.weights)
         self._solver = self._projection.solver()
         self._baseline, self._overlap = self._solver @ data.y, self._solver @ data.X
         self.covariate_names = data.covariate_names

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from hs_ppl.result import Result
 
 FORMAT = "hs-ppl fit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MOST_COMPRESSION = 1032
 """No data shrink by more than this under gzip."""
@@ -65,6 +65,7 @@ _SHARED_ARGUMENTS = (
     "intercept",
     "standardize",
     "scale_responses",
+    "weights",
 )
 
 

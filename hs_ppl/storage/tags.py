@@ -16,6 +16,7 @@ _CLASSES = {
     "sampled posterior": ("posterior.marginals", "SampledPosterior"),
     "result": ("result.value", "Result"),
     "fit": ("api.fitting", "Fit"),
+    "cleaning": ("cleaning.record", "Cleaning"),
     "pairs": ("selection.edges", "Pairs"),
     "eqtl choices": ("applications.eqtl.results", "Choices"),
     "eqtl finding": ("applications.eqtl.discovery", "Finding"),

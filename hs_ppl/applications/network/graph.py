@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.api.fitting import Fit
+from hs_ppl.cleaning import Cleaning
 from hs_ppl.diagnostics.prose import count
 from hs_ppl.engines.ep.checks import UNSAMPLED
 from hs_ppl.problem.shared import SharedProblem
@@ -32,6 +33,8 @@ class Network:
         The warnings about the data.
     learned_prior
         The edges selected in ``prior_expression``, if that was given.
+    cleaning
+        The samples, cells and factors that were corrected; ``None`` for a plain Gaussian fit.
     """
 
     fit: Fit
@@ -41,6 +44,7 @@ class Network:
     transform: str
     notes: list[str]
     learned_prior: pd.DataFrame | None = None
+    cleaning: Cleaning | None = None
 
     @property
     def _problem(self) -> SharedProblem:
@@ -83,6 +87,11 @@ class Network:
             "partial correlations may be off; method 'auto' samples those. The ranking and the q-values "
             "allow for this."
         ]
+
+    @property
+    def doubts(self) -> list[str]:
+        """Reasons to doubt the error rate, in words. ``fit.doubts`` has those of the regressions."""
+        return list(self.cleaning.doubts) if self.cleaning else []
 
     @property
     def unchecked(self) -> str:
@@ -199,7 +208,7 @@ class Network:
         return f"{found}, at the credible level of {100 * self.level:g}% that the bound chose."
 
     def __repr__(self) -> str:
-        parts = [self.headline, *([] if self.converged else self.failures), self.unchecked]
+        parts = [self.headline, *([] if self.converged else self.failures), *self.doubts, self.unchecked]
         if len(self._problem.groups) > 1:
             parts.append(self.classes().to_string(index=False, float_format="{:.3g}".format))
         return "\n".join(filter(None, parts))

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hs_ppl import likelihoods
 from hs_ppl.api.fitting import Fit
 from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
 from hs_ppl.applications.network.expression import Expression, as_table, checked, names_in, oriented
 from hs_ppl.applications.network.graph import Network
 from hs_ppl.applications.network.prior import Edges, as_edges, classify
 from hs_ppl.applications.notes import noted
+from hs_ppl.cleaning import clean
 from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice, warn
 from hs_ppl.fitting import fit_options, fit_problem, split_options
 from hs_ppl.io.reading import reading
+from hs_ppl.likelihoods import NORMAL
 from hs_ppl.priors.choice import PriorChoice
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.problem.transforms import TRANSFORMS
@@ -33,6 +36,8 @@ def network(
     *,
     method: Method = "ep",
     rule: str = "fdr",
+    robust: bool = True,
+    factors: int | None = None,
     prior_expression: Any = None,
     covariates: Any = None,
     transform: str = "none",
@@ -80,7 +85,12 @@ def network(
         The false discovery rate of the rule "fdr".
     method, rule
         The engine, as in `hs_ppl.fit`, and the way to select edges: "fdr", "threshold" or "dss".
-        "vb" with "threshold" is the procedure of arXiv:1901.10217.
+        "vb" with "threshold", and not ``robust``, is the procedure of arXiv:1901.10217.
+    robust
+        Correct for repeated and noisy samples, stray cells, skew and hidden factors, as far as the data show
+        them; `Network.cleaning` records it. False gives the plain Gaussian fit.
+    factors
+        Remove so many hidden factors, instead of the number that the data suggest.
     prior_expression
         A second data set, such as normal tissue. Its network is reconstructed first, with the same settings
         but without the covariates, and serves as the prior network.
@@ -123,6 +133,11 @@ def network(
         raise InputError("prior_network and prior_expression each set the prior network; give one of them.")
     if prior_column is not None and prior_network is None:
         raise InputError("prior_column (--prior-column) names a column of prior_network, which is not given.")
+    if likelihood != NORMAL.name:
+        likelihoods.get(likelihood)
+        raise InputError(
+            f"A network takes no likelihood='{likelihood}'. Its default is robust to heavy tails."
+        )
     settings, execution = split_options(**fit_options(locals()))
 
     def read(table: Any, what: str, known: Any, extra: Any) -> Expression:
@@ -131,17 +146,24 @@ def network(
         return checked(table, what, extra, transform, missing, intercept)
 
     def reconstruct(data: Expression, classes: tuple, chosen: Settings) -> Network:
+        genes, extra, weights, cleaning = data.genes, data.covariates, None, None
+        if robust or factors is not None:
+            genes, extra, weights, cleaning = clean(genes, extra, intercept, robust, factors)
+            if done := cleaning.summary:
+                notes.append(f"{genes.what}: {done}. Turn robust off (--no-robust) to fit it as it is.")
+                warn(notes[-1], DataWarning)
         problem = SharedProblem(
-            data.genes.values,
-            data.genes.columns,
+            genes.values,
+            genes.columns,
             *classes,
-            covariates=data.covariates.values,
-            covariate_names=data.covariates.columns,
+            covariates=extra.values,
+            covariate_names=extra.columns,
             intercept=intercept,
             standardize=standardize,
+            weights=weights,
         )
         fit = Fit.of(fit_problem(problem, chosen, execution))
-        return Network(fit, judge(fit, rule, fdr, execution), rule, fdr, transform, notes)
+        return Network(fit, judge(fit, rule, fdr, execution), rule, fdr, transform, notes, None, cleaning)
 
     with noted() as notes, reading(encoding, missing_codes, id_column, merge_rows):
         table, other = as_table(expression, transpose=transpose), None
@@ -170,7 +192,7 @@ def network(
             for failure in failures:
                 warn(failure, ConvergenceWarning)
         result = replace(reconstruct(data, classes, settings), learned_prior=learned)
-    result.fit.warn(result.failures)
+    result.fit.warn(result.failures + result.doubts)
     return result
 
 
