@@ -7,7 +7,6 @@ Selection asks for a false discovery rate of 0.1 where a method takes one. "Lass
 Meinshausen-Bühlmann at the largest correlation in permuted data, the idea of the R package huge's default.
 """
 
-from argparse import Namespace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -70,7 +69,7 @@ def assess(data: np.ndarray, graph: np.ndarray, rank: bool = True) -> list[dict[
         selections["t tests with BH"] = _least_squares(data)
     rows = {name: {"partial_auc": hs.simulate.partial_auc(score, graph)} for name, score in scores.items()}
     for name, selected in selections.items():
-        rows[name] = rows.get(name, {}) | _errors(selected, graph)
+        rows[name] = rows.get(name, {}) | errors(selected, graph)
     return [{"method": name, **values} for name, values in rows.items()]
 
 
@@ -83,7 +82,7 @@ def _least_squares(data: np.ndarray) -> np.ndarray:
     return selected
 
 
-def _errors(selected: np.ndarray, graph: np.ndarray) -> dict[str, float]:
+def errors(selected: np.ndarray, graph: np.ndarray) -> dict[str, float]:
     true = graph[np.triu(selected + selected.T, 1) > 0]
     return {"false_discovery_rate": (~true).sum() / max(len(true), 1), "true_edges": true.sum()}
 
@@ -106,15 +105,11 @@ def _bdgraph(kind: str, samples: int, nodes: int, seed: int) -> list[dict[str, A
         1, graph.size + 1
     )
     area = hs.simulate.partial_auc(probability, graph)
-    return [{"method": "BDgraph", "partial_auc": area, **_errors(selected.reshape(graph.shape), graph)}]
-
-
-def _real(name: str, args: Namespace) -> list[dict[str, Any]]:
-    return assess(*graphs.with_reference(args.data, name))
+    return [{"method": "BDgraph", "partial_auc": area, **errors(selected.reshape(graph.shape), graph)}]
 
 
 def main(argv: list[str] | None = None) -> None:
-    """Write networks_ranking.csv, networks_fdr.csv and, with --data, networks_real.csv."""
+    """Write networks_ranking.csv and networks_fdr.csv."""
     flags = common.parser(__doc__, replicates=10)
     flags.add_argument("--bdgraph", type=int, default=0, help="its replicates at n = 100, minutes each")
     args = common.arguments(flags, argv)
@@ -135,14 +130,6 @@ def main(argv: list[str] | None = None) -> None:
         measured = pd.DataFrame(rows).dropna(subset=values)
         table = common.mean_and_error(measured, ["graph", "samples", "method"], values)
         common.write_table(table, args.out, f"networks_{name}")
-    if args.data:
-        names = ("sachs",) if args.quick else ("dream4_net1", "ecoli_tf153", "sachs")
-        rows = [
-            {"data": name, **each}
-            for name in names
-            for each in common.cached(args.cache, ("networks", name), partial(_real, name, args))
-        ]
-        common.write_table(pd.DataFrame(rows), args.out, "networks_real")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The short cuts for large networks and for linked SNPs, against the exact sweep, which `tolerance=0.009` asks for.
+"""The short cuts for networks and for linked SNPs against the exact sweep, which `tolerance=0.009` asks for.
 
 Errors of means are in the exact fit's sds. ``gained`` and ``lost`` are edges, or genes with an eQTL.
 """

@@ -33,6 +33,10 @@ _HOMES = {
     "shrinkage": "model",
     "MeanFieldGuide": "guide",
     "Gibbs": "engines.gibbs.kernel",
+    "GibbsStep": "engines.gibbs.within",
+    "PIncClassifier": "api.estimator",
+    "validate_model": "api.model_validation",
+    "ModelValidation": "api.model_validation",
     "ConvergenceWarning": "errors",
     "DataWarning": "errors",
     "InputError": "errors",
@@ -44,10 +48,13 @@ __all__ = [
     "Eqtl",
     "Fit",
     "Gibbs",
+    "GibbsStep",
     "InputError",
     "MeanFieldGuide",
+    "ModelValidation",
     "Network",
     "NumericalError",
+    "PIncClassifier",
     "PIncModel",
     "PIncRegressor",
     "PriorComparison",
@@ -65,12 +72,14 @@ __all__ = [
     "shrinkage",
     "simulate",
     "validate",
+    "validate_model",
 ]
 
 if TYPE_CHECKING:  # Editors and type checkers see the names themselves, and no others.
     from hs_ppl import engines, priors
-    from hs_ppl.api.estimator import PIncRegressor
+    from hs_ppl.api.estimator import PIncClassifier, PIncRegressor
     from hs_ppl.api.fitting import Fit, fit
+    from hs_ppl.api.model_validation import ModelValidation, validate_model
     from hs_ppl.api.prior_checks import check_prior
     from hs_ppl.api.prior_comparison import PriorComparison, compare_priors
     from hs_ppl.api.validation import Validation, validate
@@ -79,6 +88,7 @@ if TYPE_CHECKING:  # Editors and type checkers see the names themselves, and no 
     from hs_ppl.applications.loading import load
     from hs_ppl.applications.network import Network, network
     from hs_ppl.engines.gibbs.kernel import Gibbs
+    from hs_ppl.engines.gibbs.within import GibbsStep
     from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, NumericalError
     from hs_ppl.guide import MeanFieldGuide
     from hs_ppl.io.tables import read_table

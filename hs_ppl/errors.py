@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
@@ -73,3 +74,17 @@ def import_extra(module: str, extra: str, purpose: str, otherwise: str = "") -> 
             f'Install it from the hs_ppl source folder with: pip install ".[{extra}]"'
             + (f". {otherwise}" if otherwise else "")
         ) from error
+
+
+@contextmanager
+def noted() -> Iterator[list[str]]:
+    """Fill a list with the block's `DataWarning`s, and give all its warnings at the user's call."""
+    notes: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            yield notes
+    finally:
+        for message, category in dict.fromkeys((str(each.message), each.category) for each in caught):
+            notes += [message] * (category is DataWarning)
+            warn(message, category)

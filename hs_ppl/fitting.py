@@ -6,7 +6,9 @@ from dataclasses import fields
 from typing import Any
 
 from hs_ppl import engines, likelihoods
+from hs_ppl.engines import codata
 from hs_ppl.errors import InputError, require_choice
+from hs_ppl.priors import Adaptive, resolve
 from hs_ppl.problem import Problem
 from hs_ppl.result import Result
 from hs_ppl.result.hyperparameters import given_priors, given_scales
@@ -39,22 +41,40 @@ def split_options(**options: Any) -> tuple[Settings, Execution]:
     return settings, Execution(**{key: options[key] for key in _EXECUTION if key in options})
 
 
+def default_prior(problem: Problem, settings: Settings) -> str:
+    """The horseshoe, unless two classes are to be told apart by more predictors than there are samples.
+
+    Such data seldom locate single effects, so the horseshoe's τ collapses and it predicts the base rate.
+    """
+    if not likelihoods.get(settings.likelihood).binary:
+        return Settings.prior
+    if settings.hyperparameters is not None:
+        learnt = "weights" in getattr(settings.hyperparameters, "columns", ())
+    else:
+        wide = sum(each.size - each.rows for each in problem.regressions) > 0
+        learnt = wide and not settings.scales_given and settings.scale != "half-cauchy"
+    return Adaptive.name if learnt else Settings.prior
+
+
 def fit_problem(problem: Problem, settings: Settings, execution: Execution | None = None) -> Result:
     """Fit a problem. It gives no warnings; see `Result.warn`."""
     started, engine = time.perf_counter(), engines.get(settings.method)
-    if not likelihoods.get(settings.likelihood).conjugate:
-        _require_no_closed_form(problem, settings)
-    priors, sizes = given_priors(settings, problem.groups), census(problem)
+    _require_able(problem, settings)
+    sizes = census(problem)
+    priors = given_priors(settings, problem.groups, sizes)
     scales, draws = (
         given_scales(settings, problem.groups, sizes, priors),
         engine.draw_bytes(problem, settings),
     )
-    with (
-        (execution or Execution()).fitting(problem, settings, priors, scales, draws) as connected,
-        connected.runner(problem) as runner,
-    ):
-        job = engines.Job(problem, settings, sizes, priors, scales, engine.variational, runner, connected)
-        posteriors, shared, trace = engine.solve(job)
+    with (execution or Execution()).fitting(problem, settings, priors, scales, draws) as connected:
+        learnt = earlier = None
+        if problem.awaits_codata:
+            problem, learnt, earlier = codata.learn(problem, settings, priors, scales, connected)
+        with connected.runner(problem) as runner:
+            job = engines.Job(
+                problem, settings, sizes, priors, scales, engine.variational, runner, connected, earlier
+            )
+            posteriors, shared, trace = engine.solve(job)
     if [len(each.mean) for each in posteriors] != [each.size for each in problem.regressions]:
         raise InputError(
             f"The engine '{engine.name}' must return one posterior for each regression, with a mean for each "
@@ -62,17 +82,34 @@ def fit_problem(problem: Problem, settings: Settings, execution: Execution | Non
         )
     seconds = time.perf_counter() - started
     return Result(
-        problem, settings, posteriors=list(posteriors), trace=trace, seconds=seconds, **shared._asdict()
+        problem,
+        settings,
+        posteriors=list(posteriors),
+        trace=trace,
+        seconds=seconds,
+        codata=learnt,
+        **shared._asdict(),
     )
 
 
-def _require_no_closed_form(problem: Problem, settings: Settings) -> None:
-    """Refuse what only a conjugate likelihood allows."""
-    what = f"likelihood='{settings.likelihood}'"
-    if not engines.get(settings.method).general:
-        able = " or ".join(f"'{name}'" for name in engines.names() if engines.get(name).general)
-        raise InputError(f"{what} needs method {able}.")
-    if any(each.rows < len(problem.data(k).y) for k, each in enumerate(problem.regressions)):
-        raise InputError(f"{what} takes no intercept and no covariates.")
-    if not (settings.scales_given or settings.scale == "half-cauchy"):
+def _require_able(problem: Problem, settings: Settings) -> None:
+    """Refuse a likelihood or a prior that the engine, or empirical Bayes, cannot serve."""
+    engine, what = engines.get(settings.method), f"likelihood='{settings.likelihood}'"
+    general = " or ".join(f"'{name}'" for name in engines.names() if engines.get(name).general)
+    if not engine.general and (
+        only := [each for each in resolve(settings.prior, problem.groups) if each.slab_df]
+    ):
+        raise InputError(
+            f"The prior '{only[0].name}' needs method {general}. Its like for the others is "
+            "'regularized-horseshoe'."
+        )
+    if likelihoods.get(settings.likelihood).conjugate or (settings.linearisable and engine.linearises):
+        return
+    if not engine.general:
+        raise InputError(
+            f"{what} needs {'a built-in engine' if settings.linearisable else f'method {general}'}."
+        )
+    if not (settings.linearisable or settings.scales_given or settings.scale == "half-cauchy"):
         raise InputError(f"Empirical Bayes cannot learn τ under {what}. Give tau, or scale='half-cauchy'.")
+    if not settings.linearisable and problem.awaits_codata:
+        raise InputError(f"Empirical Bayes cannot learn from codata under {what}.")

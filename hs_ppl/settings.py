@@ -43,6 +43,8 @@ class Settings:
                 raise InputError(f"{name} must be a whole number of at least {low}; got {value!r}.")
         if self.tolerance is not None and not (isinstance(self.tolerance, Real) and 0 < self.tolerance < 1):
             raise InputError(f"tolerance must lie between 0 and 1; got {self.tolerance!r}.")
+        if self.schedule == "paper" and not likelihoods.get(self.likelihood).conjugate:
+            raise InputError(f"schedule='paper' is for Gaussian noise, not likelihood='{self.likelihood}'.")
         if len(given := self.scales_given) > 1:
             raise InputError(f"{' and '.join(given)} each set the group scales; give one of them.")
         if self.scale == "half-cauchy" and self.tau is not None:
@@ -50,6 +52,12 @@ class Settings:
                 "tau fixes τ, and scale='half-cauchy' samples it. Give one of them; "
                 "expected_signals sets the half-Cauchy's scale."
             )
+
+    @property
+    def linearisable(self) -> likelihoods.Linearisable | None:
+        """The likelihood, if the engines must replace it by Gaussian terms."""
+        found = likelihoods.get(self.likelihood)
+        return found if isinstance(found, likelihoods.Linearisable) else None
 
     @property
     def scales_given(self) -> list[str]:

@@ -1,5 +1,7 @@
 """`hs_ppl.fit` and what it returns."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
@@ -7,14 +9,14 @@ import pandas as pd
 
 from hs_ppl import likelihoods
 from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
-from hs_ppl.errors import InputError
-from hs_ppl.fitting import fit_options, fit_problem, split_options
-from hs_ppl.posterior import VBPosterior
+from hs_ppl.errors import DataWarning, InputError, noted, warn
+from hs_ppl.fitting import default_prior, fit_options, fit_problem, split_options
 from hs_ppl.priors.choice import PriorChoice
 from hs_ppl.problem import Problem
 from hs_ppl.problem.inputs import regressions
-from hs_ppl.result import Result
+from hs_ppl.result import Result, doubts
 from hs_ppl.runtime.execution import Execution
+from hs_ppl.settings import Settings
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -30,6 +32,13 @@ class Fit(Result):
     def of(cls, result: Result) -> Self:
         """The same result, with this class's methods."""
         return cls(**vars(result))
+
+    def noting(self, notes: Sequence[str]) -> Self:
+        """With these warnings about the input, and one of any response that lies far from the fit."""
+        wild = doubts.wild_responses(self.problem, self.posteriors) if self.likelihood.conjugate else []
+        for note in wild:
+            warn(note, DataWarning)
+        return replace(self, notes=(*notes, *wild))
 
     @spell_checked
     def select(
@@ -53,11 +62,42 @@ class Fit(Result):
             **{name: value for name, value in options.items() if value is not None},
         )
 
-    def to_datatree(self, draws: int = 1000) -> "DataTree":
-        """The posterior for ArviZ, in the user's units: a sampler's draws, or so many new ones."""
+    def to_datatree(
+        self,
+        draws: int = 1000,
+        *,
+        groups: Sequence[str] | None = None,
+        memory_limit: float | str | None = None,
+    ) -> "DataTree":
+        """The fit for ArviZ, in your units and under your ids: a sampler's draws, or so many new ones.
+
+        Parameters
+        ----------
+        groups
+            Any of "log_likelihood", "posterior_predictive", "prior", "log_prior" and "sample_stats", beside
+            the posterior and the data. By default all, unless they would take over 256 MiB.
+        memory_limit
+            As in `hs_ppl.fit`.
+        """
         from hs_ppl.diagnostics.arviz import to_datatree
 
-        return to_datatree(self, draws)
+        return to_datatree(self, draws, groups, memory_limit)
+
+    def loo(self) -> pd.DataFrame:
+        """Each sample's prediction from the others, at the fit's hyperparameters.
+
+        The columns are ``observed`` and ``predicted``; ``log_density``, whose sum is the elpd; ``pit``, the
+        probability of a lower response; ``influence``, the move in its fitted value when it is left out, in
+        posterior sds; and whether the approximation behind the row is ``reliable``.
+        """
+        from hs_ppl.diagnostics.leave_one_out import leave_one_out
+
+        return leave_one_out(self)
+
+    def _repr_html_(self) -> str:
+        from hs_ppl.report.notebook import fit_card
+
+        return fit_card(self)
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one self-contained HTML page about this fit."""
@@ -73,44 +113,43 @@ class Fit(Result):
 
     @property
     def model(self) -> "PIncModel":
-        """The NumPyro model at this fit's hyperparameters. Call it with `model_args`."""
-        from hs_ppl.model import PIncModel
+        """The NumPyro model at this fit's hyperparameters, in working units. Call it with `model_args`."""
+        from hs_ppl.api.numpyro_layer import model_of
 
-        codes = self._unwrap([self.problem.codes(index) for index in range(len(self.problem))])
-        model = PIncModel.from_codes(codes, self.problem.groups, self.priors, self.scales)
-        model.likelihood = self.likelihood
-        return model
+        return model_of(self)
 
     @property
-    def model_args(self) -> tuple[Any, Any]:
-        """The working X and y: standardised, with the intercept and covariates projected out."""
-        X, y = zip(*(self.problem.design(index) for index in range(len(self.problem))), strict=True)
-        return self._unwrap(list(X)), self._unwrap(list(y))
+    def model_args(self) -> tuple[Any, ...]:
+        """The working X and y, which are standardised.
+
+        Under Gaussian noise the intercept and covariates are projected out, so the rows are no longer the
+        samples. Under the other likelihoods the unshrunk columns and the weights follow.
+        """
+        from hs_ppl.api.numpyro_layer import arguments_of
+
+        return arguments_of(self)
+
+    def model_args_at(self, X: Any, covariates: Any = None) -> tuple[Any, ...]:
+        """The arguments with which ``Predictive`` answers for new rows, given as to `predict`."""
+        from hs_ppl.api.numpyro_layer import new_arguments
+
+        return new_arguments(self, X, covariates)
+
+    def to_user(self, samples: Mapping[str, Any], X: Any = None, covariates: Any = None) -> dict[str, Any]:
+        """Samples of `model` with ``beta``, ``sigma``, ``unshrunk`` and ``y`` in your own units.
+
+        ``y`` needs the ``X`` and ``covariates`` that `model_args_at` was given.
+        """
+        from hs_ppl.api.numpyro_layer import to_user
+
+        return to_user(self, samples, X, covariates)
 
     @property
     def guide(self) -> "MeanFieldGuide":
         """The NumPyro guide for `model` that holds this fit's VB solution."""
-        from hs_ppl.guide import MeanFieldGuide, Solution
+        from hs_ppl.api.numpyro_layer import guide_of
 
-        solutions = []
-        for index, each in enumerate(self.posteriors):
-            if not isinstance(each, VBPosterior):
-                raise InputError(
-                    f"Only a fit by method 'vb' has a guide; this one is by '{self.settings.method}'."
-                )
-            factor = each.covariance(self.problem.design(index)[0]).cholesky()
-            gammas = (
-                each.tau_shape,
-                each.tau_shape * each.tau**2,
-                each.noise_shape,
-                each.noise_shape * each.noise_sd**2,
-            )
-            solutions.append(Solution(each.mean, factor, each.log_l, *gammas))
-        return MeanFieldGuide(self.model, self._unwrap(solutions))
-
-    @staticmethod
-    def _unwrap(values: list[Any]) -> Any:
-        return values[0] if len(values) == 1 else values
+        return guide_of(self, self.model)
 
 
 @spell_checked
@@ -119,7 +158,7 @@ def fit(
     y: Any,
     groups: Any = None,
     covariates: Any = None,
-    prior: PriorChoice = "horseshoe",
+    prior: PriorChoice | None = None,
     scale: str = "gamma",
     tau: ByGroup | None = None,
     method: Method = "vb",
@@ -127,7 +166,10 @@ def fit(
     standardize: bool = True,
     seed: int = 0,
     *,
+    codata: Any = None,
+    weights: Any = None,
     likelihood: str = "normal",
+    case: Any = None,
     missing: str = "error",
     expected_signals: ByGroup | None = None,
     hyperparameters: pd.DataFrame | None = None,
@@ -158,7 +200,8 @@ def fit(
         Shape (n, k): columns that are not shrunk.
     prior
         A name in `hs_ppl.priors.NAMES`, an object from `hs_ppl.priors`, or a dict of such by group.
-        "adaptive" learns its shape, from very sparse to ridge-like.
+        "adaptive" learns its shape, from very sparse to ridge-like. The default is "horseshoe"; for two
+        classes with more predictors than samples it is "adaptive", unless you set the scales.
     scale
         The prior on each group's τ: "gamma" (pInc) and "pooled" (pInc2) are estimated by empirical Bayes;
         "half-cauchy" is for the samplers.
@@ -174,7 +217,16 @@ def fit(
     seed
         For the samplers, and for draws from an approximation.
     likelihood
-        "normal", for Gaussian noise.
+        "normal"; "student-t", for noise with heavy tails; or "bernoulli", for two classes with the logit
+        link.
+    case
+        Under "bernoulli", the label whose probability is modelled. `Fit.classes` says which it is by default.
+    codata
+        A table with a row for each predictor, matched by name, and a column for each thing known of them:
+        numbers or labels, with cells missing or not. The prior scale is regressed on it; see `Fit.codata`.
+    weights
+        Shape (n,), as in R's ``glm``: a sample's precision relative to the others or, under "bernoulli", the
+        number of times that it counts.
     missing
         "error", "drop" (the sample) or "impute" (the column's mean).
 
@@ -229,28 +281,29 @@ def fit(
     ['x0']
     """
     settings, execution = split_options(**fit_options(locals()))
-    problem = build_problem(X, y, groups, covariates, intercept, standardize, missing, likelihood)
-    result = Fit.of(fit_problem(problem, settings, execution))
+    problem, notes = build_problem(locals())
+    settings = replace(settings, prior=default_prior(problem, settings)) if prior is None else settings
+    result = Fit.of(fit_problem(problem, settings, execution)).noting(notes)
     result.warn()
     return result
 
 
-def build_problem(
-    X: Any,
-    y: Any,
-    groups: Any,
-    covariates: Any,
-    intercept: bool,
-    standardize: bool,
-    missing: str,
-    likelihood: str = "normal",
-) -> Problem:
-    """Check the data arguments of `fit`."""
-    if callable(X):
-        raise InputError(
-            "X is a function. The closed-form engines are for the Gaussian likelihood and take data; "
-            "for your own model, call hs.shrinkage inside it and use NumPyro's NUTS."
+def build_problem(arguments: Mapping[str, Any]) -> tuple[Problem, list[str]]:
+    """Check the data among a public function's arguments; also give the warnings about them."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    likelihood = likelihoods.get(given.get("likelihood", Settings.likelihood))
+    if callable(given.get("X")):
+        raise InputError("X is a function, and this takes data. For your own model, see hs.validate_model.")
+    if "case" in given and not likelihood.binary:
+        raise InputError("case names one of two classes, so it needs likelihood='bernoulli'.")
+    tables = {name: given.get(name) for name in ("X", "y", "groups", "covariates", "weights", "codata")}
+    with noted() as notes:
+        source = regressions(
+            **tables, missing=given.get("missing", "error"), binary=likelihood.binary, case=given.get("case")
         )
-    source = regressions(X, y, groups, covariates, missing)
-    likelihoods.get(likelihood).question(source)
-    return Problem(source, intercept=intercept, standardize=standardize)
+        likelihood.question(source)
+    read = (note for table in tables.values() for note in getattr(table, "attrs", {}).get("notes", ()))
+    options = {name: given.get(name, True) for name in ("intercept", "standardize")}
+    return Problem([likelihood.prepare(data) for data in source], **options), list(
+        dict.fromkeys([*read, *notes])
+    )

@@ -57,6 +57,8 @@ def check_prior(
     if not names:
         raise InputError("methods is empty; name at least one engine to check.")
     (prior,) = resolve(prior, ["all"])
+    if prior.slab_df:
+        raise InputError(f"The prior '{prior.name}' has a sampled slab, which this quadrature lacks.")
     rng = np.random.default_rng(0)
     X = rng.standard_normal((_SAMPLES, 2)) @ [[1.0, 0.4], [0.0, 0.9]]
     y = 0.7 * X[:, 0] + rng.standard_normal(_SAMPLES)
@@ -83,7 +85,7 @@ def _variational(result: Fit, exact: ExactPosterior) -> Iterator[Check]:
     assert isinstance(posterior, VBPosterior)
     # Started anywhere else, the plain iteration could rightly end at another local optimum.
     start = posterior.mean**2 + posterior.sd**2
-    solution, bound = plain_vb(*result.model_args, _CODES, result.priors, result.scales, start)
+    solution, bound = plain_vb(*result.problem.design(0), _CODES, result.priors, result.scales, start)
     sd = np.linalg.norm(solution.scale_tril, axis=1)
     yield "mean against plain VB, in sds", np.max(np.abs(posterior.mean - solution.mean) / sd), 1e-3
     yield "sd against plain VB, relative", np.max(np.abs(posterior.sd / sd - 1)), 1e-3

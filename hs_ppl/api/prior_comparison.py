@@ -10,12 +10,14 @@ import pandas as pd
 
 from hs_ppl.api.fitting import Fit, build_problem
 from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
-from hs_ppl.diagnostics.held_out import HeldOut, assign_folds, score, training_problem
+from hs_ppl.diagnostics.held_out import HeldOut, assign_folds, score, stratified_folds, training_problem
 from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, warn
 from hs_ppl.fitting import fit_options, fit_problem, split_options
 from hs_ppl.priors import Prior, resolve
 from hs_ppl.progress import progress_bar
 from hs_ppl.result import Result
+
+_SHOWN = ["prior", "elpd", "elpd_se", "difference", "difference_se", "effects"]
 
 
 class PriorComparison(HeldOut):
@@ -49,8 +51,16 @@ class PriorComparison(HeldOut):
         """Rebuild what `save` wrote; ``fit`` is among the extras too."""
         return cls(**extras)
 
+    def _repr_html_(self) -> str:
+        from hs_ppl.report.notebook import card
+
+        notes = [*self.failures, *next(iter(self.fits.values())).data_notes]
+        return card(self.verdict, {"Warnings": notes}, self.summary()[_SHOWN])
+
     def __repr__(self) -> str:
-        return f"{self.verdict}\n{self.summary().to_string(index=False, float_format='{:.1f}'.format)}"
+        return (
+            f"{self.verdict}\n{self.summary()[_SHOWN].to_string(index=False, float_format='{:.1f}'.format)}"
+        )
 
 
 @spell_checked
@@ -78,7 +88,10 @@ def compare_priors(
     warmup: int | None = None,
     draws: int | None = None,
     keep_draws: int | None = None,
+    codata: Any = None,
+    weights: Any = None,
     likelihood: str = "normal",
+    case: Any = None,
     progress: bool | None = None,
     client: Any = None,
     workers: int | None = None,
@@ -125,7 +138,7 @@ def compare_priors(
     ['horseshoe', 'ridge']
     """
     settings, execution = split_options(**fit_options(locals()))
-    problem = build_problem(X, y, groups, covariates, intercept, standardize, missing)
+    problem, notes = build_problem(locals())
     named = _named(priors, problem.groups)
     sizes = [len(problem.data(index).y) for index in range(len(problem))]
     if not (isinstance(folds, Integral) and 2 <= folds <= min(sizes)):
@@ -133,7 +146,12 @@ def compare_priors(
     for note in problem.notes:
         warn(note, DataWarning)
     assigned = assign_folds(sizes, folds, settings.seed)
-    fits, scores, failures = {}, [], []
+    if problem.data(0).classes:
+        assigned = [
+            stratified_folds(problem.data(index).y, folds, settings.seed) for index in range(len(problem))
+        ]
+    fits: dict[str, Fit] = {}
+    scores, failures = [], []
     with (
         execution.connect() as execution,
         progress_bar("Priors", len(named) * (folds + 1), execution.progress, " fits") as bar,
@@ -148,7 +166,11 @@ def compare_priors(
                 where = "all the data" if fold is None else f"fold {fold + 1}"
                 failures += [f"Prior '{name}', {where}: {failure}" for failure in fit.failures]
                 if fold is None:
-                    fits[name] = Fit.of(fit)
+                    fits[name] = (
+                        replace(Fit.of(fit), notes=next(iter(fits.values())).notes)
+                        if fits
+                        else Fit.of(fit).noting(notes)
+                    )
                 else:
                     scores.append(score(fit, problem, assigned, fold).assign(prior=name))
                 bar.update()
@@ -162,12 +184,28 @@ def compare_priors(
     return PriorComparison(fits, table[["prior", *table.columns[:-1]]], failures)
 
 
+def _label(priors: Sequence[Prior], groups: Sequence[str]) -> str:
+    if len(set(priors)) == 1:
+        return priors[0].label
+    return (
+        " / ".join(prior.label for prior in priors)
+        if len(groups) < 5
+        else " / ".join(dict.fromkeys(prior.label for prior in priors))
+    )
+
+
 def _named(priors: Sequence[Any] | Mapping[str, Any], groups: Sequence[str]) -> dict[str, Any]:
     """The priors by name, checked."""
     if isinstance(priors, str | Prior) or not hasattr(priors, "__len__") or len(priors) < 2:
         raise InputError(f"priors must be a list or a dict of at least two priors; got {priors!r}.")
     choices = list(priors.values() if isinstance(priors, Mapping) else priors)
-    names = [" / ".join(dict.fromkeys(each.name for each in resolve(choice, groups))) for choice in choices]
+    resolved = [resolve(choice, groups) for choice in choices]
+    names = [_label(own, groups) for own in resolved]
+    if len(set(resolved)) == len(resolved):  # They differ in what no label shows.
+        names = [
+            f"{name} #{names[:at].count(name) + 1}" if names.count(name) > 1 else name
+            for at, name in enumerate(names)
+        ]
     names = [str(name) for name in priors] if isinstance(priors, Mapping) else names
     if len({*names, "response", "predictor"}) < len(names) + 2:
         raise InputError(

@@ -1,6 +1,6 @@
 """`hs_ppl.validate` and what it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from numbers import Integral, Real
 from os import PathLike
@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl import engines
+from hs_ppl.api.entrants import STEPS, Entrants
 from hs_ppl.api.fitting import Fit, build_problem
 from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
 from hs_ppl.diagnostics.measurements import Measurements
 from hs_ppl.diagnostics.timing import Stopwatch
 from hs_ppl.diagnostics.verdict import Verdict, judge
 from hs_ppl.engines import EP, GIBBS, NUTS, VB
+from hs_ppl.engines.codata import learn
 from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, warn
-from hs_ppl.fitting import fit_options, fit_problem, split_options
+from hs_ppl.fitting import default_prior, fit_options, fit_problem, split_options
+from hs_ppl.priors import resolve
 from hs_ppl.priors.choice import PriorChoice
 from hs_ppl.problem import Problem
 from hs_ppl.result import Result
@@ -27,7 +30,8 @@ from hs_ppl.scales.limits import census
 from hs_ppl.settings import Settings
 
 _SAMPLING = ("chains", "warmup", "draws", "keep_draws")
-_MODEL = ("prior", "scale", "tau", "expected_signals", "hyperparameters", "method", "schedule")
+_MODEL = ("prior", "scale", "tau", "expected_signals", "hyperparameters", "method", "schedule", "likelihood")
+_PREPARATION = ("intercept", "standardize", "missing")
 
 
 class Validation(Measurements):
@@ -56,6 +60,11 @@ class Validation(Measurements):
         For each method that was asked for and has no result, why.
     scope
         Which regressions were checked, in words; empty if all were.
+    pareto_k
+        For each approximation that has a density, the Pareto ``k`` of its importance ratios. It rises with
+        the dimension even for a good approximation, so it plays no part in the verdict.
+    optimised
+        For each guide, whether its optimiser converged.
     """
 
     @property
@@ -81,6 +90,11 @@ class Validation(Measurements):
         """Rebuild what `save` wrote."""
         return cls(fit, **extras)
 
+    def _repr_html_(self) -> str:
+        from hs_ppl.report.notebook import verdict_card
+
+        return verdict_card(self.verdict, self.summary())
+
     def __repr__(self) -> str:
         return "\n\n".join(filter(None, [str(self.verdict), self.scope]))
 
@@ -93,6 +107,8 @@ def validate(
     covariates: Any = None,
     *,
     methods: Sequence[Method] | None = None,
+    candidates: Mapping[str, Any] | None = None,
+    steps: int = STEPS,
     responses: int | Sequence[str] = 6,
     nuts_seconds: float = 300,
     prior: PriorChoice | None = None,
@@ -112,7 +128,10 @@ def validate(
     warmup: int | None = None,
     draws: int | None = None,
     keep_draws: int | None = None,
+    codata: Any = None,
+    weights: Any = None,
     likelihood: str | None = None,
+    case: Any = None,
     progress: bool | None = None,
     client: Any = None,
     workers: int | None = None,
@@ -129,6 +148,12 @@ def validate(
     methods
         Any of "vb", "ep", "auto", "gibbs", "nuts" and your own engines. Gibbs, the reference, always
         runs. The default is all but "auto"; under ``scale="half-cauchy"`` it is the two samplers.
+    candidates
+        Your own approximations, by name, each judged as the methods are. Draws of ``beta`` in your units: an
+        array of (draws, s) or (chains, draws, s), a table, a dict, a DataTree or a file of one; for many
+        regressions, a dict of such by response. Or a guide for `Fit.model`, as in `hs_ppl.validate_model`.
+    steps
+        The most steps of fitting a guide.
     responses
         Of many regressions, the names of those to check, or how many to take, spread evenly from the
         strongest signal to the weakest. The hyperparameters come from all.
@@ -158,32 +183,52 @@ def validate(
     >>> hs.validate(X, y, methods=["ep"], method="ep").verdict.passed
     ['ep']
     """
-    options = fit_options(locals()) | {"intercept": intercept, "standardize": standardize, "missing": missing}
+    arguments, notes = dict(locals()), list[str]()
+    options = fit_options(arguments) | {
+        "intercept": intercept,
+        "standardize": standardize,
+        "missing": missing,
+    }
     options = {name: value for name, value in options.items() if value is not None}
     if not (isinstance(nuts_seconds, Real) and nuts_seconds >= 0):
         raise InputError(f"nuts_seconds must be a number of seconds, or inf; got {nuts_seconds!r}.")
     given = X if isinstance(X, Result) else getattr(X, "fit", None)
     base = given if isinstance(given, Result) else None
     if base is not None:
-        data = {"y": y, "groups": groups, "covariates": covariates}
+        data = {
+            "y": y,
+            "groups": groups,
+            "covariates": covariates,
+            "codata": codata,
+            "weights": weights,
+            "case": case,
+        }
         settings, execution = _inherit(base, data, options)
         problem = base.problem
     elif y is None:
         raise InputError("Give X and y, or a fit alone.")
     else:
-        preparation = [
-            options.pop(*pair) for pair in (("intercept", True), ("standardize", True), ("missing", "error"))
-        ]
+        options = {name: own for name, own in options.items() if name not in _PREPARATION}
         default = GIBBS if scale == "half-cauchy" else VB
         settings, execution = split_options(**{"method": default, **options})
-        problem = build_problem(X, y, groups, covariates, *preparation)
+        problem, notes = build_problem(arguments)
+        settings = replace(settings, prior=default_prior(problem, settings)) if prior is None else settings
         for note in problem.notes:
             warn(note, DataWarning)
     if settings.chains < 2:
         raise InputError("validate needs at least 2 chains, to compare them by R-hat.")
     chosen, wanted = _methods(methods, settings), _responses(responses, problem)
+    if only := [each.name for each in resolve(settings.prior, problem.groups) if each.slab_df]:
+        raise InputError(
+            f"The prior '{only[0]}' is for NUTS, and the reference here is Gibbs. Use hs.validate_model."
+        )
+    entrants = Entrants(candidates, problem, steps)
     with execution.connect() as execution:
-        check = _run(problem, base, settings, execution, chosen, wanted, nuts_seconds)
+        check = _run(
+            problem, base, settings, execution, chosen, entrants.responses(wanted), nuts_seconds, entrants
+        )
+    if base is None:
+        check.fit = Fit.of(check.fit).noting(notes)
     if not check.converged:
         warn(f"No verdict. {check.objection}", ConvergenceWarning)
     if not check.fit.settled:
@@ -196,7 +241,7 @@ def validate(
 def _inherit(base: Result, data: dict[str, Any], options: dict[str, Any]) -> tuple[Settings, Execution]:
     """An existing fit's settings, with the lengths of its chains left to the validation."""
     fixed = [name for name, value in data.items() if value is not None]
-    fixed += [name for name in (*_MODEL, "intercept", "standardize", "missing") if name in options]
+    fixed += [name for name in (*_MODEL, *_PREPARATION) if name in options]
     if fixed:
         raise InputError(
             f"The fit already sets {listing(fixed)}. To change that, give X and y instead of the fit."
@@ -257,6 +302,7 @@ def _run(
     methods: list[str],
     wanted: int | list[int],
     nuts_seconds: float,
+    entrants: Entrants,
 ) -> Validation:
     from hs_ppl.diagnostics.trial import Trial  # imports ArviZ
 
@@ -265,8 +311,11 @@ def _run(
         source = VB.name if engines.get(settings.method).samples else settings.method
         with clock.running():
             base = fit_problem(problem, replace(settings, method=source), execution)
-    priors = base.priors if base else given_priors(settings, problem.groups)
+    priors = base.priors if base else given_priors(settings, problem.groups, census(problem))
     scales = base.scales if base else given_scales(settings, problem.groups, census(problem), priors)
+    problem, learnt = (base.problem, base.codata) if base else (problem, None)
+    if problem.awaits_codata:
+        problem, learnt, _ = learn(problem, settings, priors, scales, execution)
     assert scales is not None
     indices, scope = _subset(problem, base, wanted)
     shared = replace(settings, prior=dict(zip(problem.groups, priors, strict=True)))
@@ -279,6 +328,15 @@ def _run(
             trial.adopt(base, indices, clock if fresh else None)
         else:
             trial.run(method)
+    entrants.enter(trial, execution.progress)
     fits = {method: Fit.of(fit) for method, fit in trial.fits.items()}
-    fit = Fit.of(base or replace(fits[GIBBS.name], settings=settings))
-    return Validation(fit, fits, **trial.measure(), timing=trial.timing(), skipped=trial.skipped, scope=scope)
+    fit = Fit.of(base or replace(fits[GIBBS.name], settings=settings, codata=learnt))
+    return Validation(
+        fit,
+        fits,
+        **trial.measure(),
+        timing=trial.timing(),
+        skipped=trial.skipped,
+        scope=scope,
+        optimised=trial.optimised,
+    )

@@ -38,7 +38,7 @@ def find_outliers(values: np.ndarray, unshrunk: np.ndarray) -> Outliers:
     samples, genes = values.shape
     weights, stray = np.ones(samples), np.zeros(values.shape, bool)
     given = values - fitted(values, unshrunk, weights)
-    unit = _spread(given - np.median(given, axis=0) * bool(unshrunk.size))
+    unit = spread(given - np.median(given, axis=0) * bool(unshrunk.size))
     given, shift, penalty = given / unit, np.zeros(values.shape), 0.0
     for turn in range(_ROUNDS):
         root, current = np.sqrt(weights)[:, None], given + shift
@@ -47,7 +47,7 @@ def find_outliers(values: np.ndarray, unshrunk: np.ndarray) -> Outliers:
         if turn % 4 == 0:
             penalty = min(_PENALTIES, key=ridge.loss)
         residual = ridge.residuals(penalty) / root
-        scaled = residual / (by_gene := _spread(residual * root))
+        scaled = residual / (by_gene := spread(residual * root))
         by_sample = _sample_variances(scaled)
         before, weights = weights, _weights(by_sample, scaled / np.sqrt(by_sample)[:, None])
         z = np.abs(residual - shift) / (by_gene * np.sqrt(by_sample)[:, None])
@@ -70,13 +70,13 @@ def fitted(values: np.ndarray, unshrunk: np.ndarray, weights: np.ndarray) -> np.
     return basis @ (basis.T @ (root * values)) / root
 
 
-def _spread(columns: np.ndarray) -> np.ndarray:
-    """Each column's sd, such that a tenth of its values may be wild; at least a quarter of the plain sd."""
+def spread(columns: np.ndarray, floor: bool = True) -> np.ndarray:
+    """Each column's sd if a tenth of its values may be wild; at least a quarter of the plain sd."""
     rank = int(0.85 * len(columns))
     size = np.partition(np.abs(columns), rank, axis=0)[rank] / special.ndtri(
         (1 + (rank + 1) / (len(columns) + 1)) / 2
     )
-    return np.maximum(size, np.sqrt(np.mean(columns**2, axis=0)) / 4) + 1e-300
+    return np.maximum(size, np.sqrt(np.mean(columns**2, axis=0)) / 4 * floor) + 1e-300
 
 
 class _Ridge:
@@ -87,6 +87,8 @@ class _Ridge:
         values, vectors = np.linalg.eigh(data @ data.T if wide else data.T @ data)
         keep = values > 1e-10 * values[-1]
         self._values, vectors, root = values[keep], vectors[:, keep], np.sqrt(values[keep])
+        self._left: np.ndarray
+        self._right: np.ndarray
         self._left, self._right = (
             (vectors, data.T @ vectors / root) if wide else (data @ vectors / root, vectors)
         )

@@ -44,7 +44,7 @@ def clean(genes: Matrix, covariates: Matrix, intercept: bool, robust: bool, fact
     """Correct finite (n, p) data. Without ``robust``, only a given number of ``factors`` is removed."""
     names = np.array(genes.samples or numbered_rows(len(genes.values)), object)
     values, extra, sets = genes.values, covariates.values, []
-    unshrunk = _unshrunk(extra, intercept)
+    unshrunk = unshrunk_columns(extra, intercept)
     robust = robust and len(values) - unshrunk.shape[1] >= FEWEST_ROWS
     if robust:
         label = find_replicates(_unit(values - fitted(values, unshrunk, np.ones(len(values)))))
@@ -53,7 +53,10 @@ def clean(genes: Matrix, covariates: Matrix, intercept: bool, robust: bool, fact
             values, extra = (
                 pd.DataFrame(own).groupby(label).mean().to_numpy(float) for own in (values, extra)
             )
-            names, unshrunk = names[np.unique(label, return_index=True)[1]], _unshrunk(extra, intercept)
+            names, unshrunk = (
+                names[np.unique(label, return_index=True)[1]],
+                unshrunk_columns(extra, intercept),
+            )
     rows = len(values) - unshrunk.shape[1]
     if factors is not None:
         check_factors(factors, rows, values.shape[1])
@@ -89,7 +92,8 @@ def clean(genes: Matrix, covariates: Matrix, intercept: bool, robust: bool, fact
     )
 
 
-def _unshrunk(covariates: np.ndarray, intercept: bool) -> np.ndarray:
+def unshrunk_columns(covariates: np.ndarray, intercept: bool) -> np.ndarray:
+    """The intercept, if any, and the independent covariates."""
     projection = Projection(covariates, intercept)
     return projection.unshrunk(projection.centre(covariates))
 

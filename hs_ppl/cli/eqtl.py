@@ -29,6 +29,17 @@ from hs_ppl.cli.terminal import say
 )
 @click.option("--covariates", type=FILE, help="A table with samples in rows or in columns.")
 @click.option("--annotation", type=FILE, help="A BED whose classes (column 4) form further groups of SNPs.")
+@click.option("--codata", type=FILE, help="A table of annotations with a row for each SNP, by its id.")
+@click.option(
+    "--distance", is_flag=True, default=None, help="Use the distance from the gene's start as co-data."
+)
+@click.option(
+    "--factors",
+    type=lambda text: int(text) if text.isdecimal() else text,
+    metavar="COUNT|auto",
+    help="Add so many principal components of the expression to the covariates.",
+)
+@click.option("--winsorize", is_flag=True, default=None, help="Clip outlying expression.")
 @click.option("--window", type=int, help="Bases to search before and after each gene (default 100000).")
 @click.option("--maf", type=float, help="The smallest minor allele frequency (default 0.05).")
 @click.option("--coding", metavar="NAME", help="additive (default), or dominant as in the paper.")

@@ -18,6 +18,12 @@ from hs_ppl.cli.terminal import say
 @click.option(
     "--prior-column", metavar="COLUMN", help="The edge list's classes or weights (0: no edge); or none."
 )
+@click.option(
+    "--codata",
+    type=FILE,
+    multiple=True,
+    help="A prior network, or pairs of genes with a column for each weight. Repeat it for several.",
+)
 @click.option("--prior-expression", type=FILE, help="A second data set, whose network becomes the prior.")
 @click.option("--covariates", type=FILE, help="A table of columns to adjust for; they may be categorical.")
 @click.option("--transform", metavar="NAME", help="Of each gene: none (default), log or rank-normal.")
@@ -36,15 +42,15 @@ from hs_ppl.cli.terminal import say
 @click.option("--factors", type=int, help="Remove so many hidden factors (default: as the data suggest).")
 @click.option("--all-pairs", is_flag=True, help="Write every pair of genes, not only the selected edges.")
 @file_options
-@fit_options()
+@fit_options("likelihood")
 @out_option
-def network(out: Path, all_pairs: bool, **options: Any) -> None:
+def network(out: Path, all_pairs: bool, codata: tuple[Path, ...], **options: Any) -> None:
     """Reconstruct a gene network from an EXPRESSION table with samples in rows."""
     with Run(out, "edges.csv", "network.graphml", "prior_edges.csv") as run:
         from hs_ppl.applications import network as application
         from hs_ppl.io.output import write_csv
 
-        found = application.network(**given(options))
+        found = application.network(codata=codata or None, **given(options))
         write_csv(found.edges(all_pairs), out / "edges.csv")
         found.to_graphml(out / "network.graphml")
         if found.learned_prior is not None:

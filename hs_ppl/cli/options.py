@@ -45,7 +45,13 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "--prior": {
         "type": ByGroup(click.STRING, "name"),
         "help": "horseshoe (default), regularized-horseshoe, horseshoe-plus, half-t, laplace, student-t, "
-        "normal-gamma, ridge, or adaptive, which learns its shape; or GROUP=NAME,...",
+        "normal-gamma, triple-gamma, r2d2, dirichlet-laplace, double-pareto, spike-and-slab, ridge, "
+        "finnish-horseshoe (NUTS only), or adaptive, which learns its shape (default for two classes with "
+        "more predictors than samples); or GROUP=NAME,...",
+    },
+    "--likelihood": {
+        "metavar": "NAME",
+        "help": "normal (default); student-t, for noise with heavy tails; or bernoulli, for two classes.",
     },
     "--scale": {
         "metavar": "NAME",

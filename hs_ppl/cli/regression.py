@@ -18,6 +18,9 @@ def _data_options(command: Callable) -> Callable:
         file_options,
         click.option("--transpose", is_flag=True, help="X has samples in columns."),
         click.option("--covariates", type=FILE, help="A table of unshrunk columns; they may be categorical."),
+        click.option("--case", metavar="LABEL", help="Under --likelihood bernoulli, the class to predict."),
+        click.option("--weights", type=FILE, help="A table of one weight for each sample."),
+        click.option("--codata", type=FILE, help="A table of what is known of each predictor, one to a row."),
         click.option("--groups", type=FILE, help="A table of two columns: predictor and group."),
         click.option(
             "--response",
@@ -46,17 +49,20 @@ def _with_tables(
     response: tuple[str, ...],
     groups: Path | None,
     covariates: Path | None,
+    codata: Path | None,
+    weights: Path | None,
     transpose: bool,
     **options: Any,
 ) -> dict[str, Any]:
-    from hs_ppl.io.tables import read_groups, read_table
+    from hs_ppl.io.codata import read_codata
+    from hs_ppl.io.tables import read_groups, read_table, read_with_categories
     from hs_ppl.problem.alignment import samples_in_rows
     from hs_ppl.problem.matrices import sample_ids
 
     if y is None and not response:
         raise InputError(f"Give a second file with the response, or name its column in {x} with --response.")
-    X = read_table(x, transpose=transpose or None)
-    responses = X if y is None else read_table(y, text=bool(response))
+    X = read_with_categories(x, transpose or None)
+    responses = X if y is None else read_table(y, text=True) if response else read_with_categories(y)
     if response:
         columns = {str(column): column for column in responses}
         for name in response:
@@ -72,6 +78,8 @@ def _with_tables(
         "y": responses,
         "groups": groups and read_groups(groups, [str(name) for name in X]),
         "covariates": covariates and read_table(covariates, text=True),
+        "weights": weights and read_table(weights),
+        "codata": codata and read_codata(codata),
     }
 
 
@@ -120,9 +128,18 @@ def _count_or_names(text: str) -> int | list[str]:
     metavar="COUNT|NAME,...",
     help="Of many regressions, how many or which to check. All of them set the hyperparameters.",
 )
+@click.option(
+    "--candidate",
+    "--candidates",
+    "candidates",
+    multiple=True,
+    metavar="[NAME=]FILE",
+    help="Draws of beta by another tool, to judge too: a table, .npy, .npz or ArviZ's "
+    "netCDF. Repeat it for several.",
+)
 @fit_options()
 @out_option
-def validate(out: Path, **options: Any) -> None:
+def validate(out: Path, candidates: tuple[str, ...], **options: Any) -> None:
     """Run the methods side by side on one posterior, and write comparison.csv.
 
     X and Y are as for fit; or X alone is the fit.nc of an earlier run. --method is the engine whose
@@ -138,7 +155,19 @@ def validate(out: Path, **options: Any) -> None:
             keywords = {"X": _loaded(options.pop("x")), **given(options)}
         else:
             keywords = _keywords(**options)
-        _validate(run, keywords)
+        _validate(run, keywords | {"candidates": _candidates(candidates)})
+
+
+def _candidates(given: tuple[str, ...]) -> dict[str, str]:
+    pairs = [
+        (Path(text).name.partition(".")[0], text)
+        if "=" not in text or Path(text).is_file()
+        else text.split("=", 1)
+        for text in given
+    ]
+    if len(named := {own[0]: own[1] for own in pairs}) < len(pairs):
+        raise InputError("Two candidates have one name. Give each as --candidate NAME=FILE.")
+    return named
 
 
 @click.command(short_help="Validate on real data that comes with the install.")
@@ -177,7 +206,7 @@ def _validate(run: Run, keywords: dict[str, Any]) -> None:
 
     check = hs.validate(**keywords)
     write_csv(check.comparison, run.out / "comparison.csv")
-    say(f"{check}\n")
+    say(f"{check}\n\nThe comparison table is comparison.csv.\n")
     run.finish(
         check,
         check.fit,
@@ -185,6 +214,7 @@ def _validate(run: Run, keywords: dict[str, Any]) -> None:
         verdict=vars(check.verdict),
         convergence=check.convergence,
         methods=check.timing,
+        pareto_k=check.pareto_k,
         skipped_methods=check.skipped,
     )
 

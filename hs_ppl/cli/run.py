@@ -16,7 +16,7 @@ import click
 
 from hs_ppl import __version__
 from hs_ppl.cli.terminal import say, terminal
-from hs_ppl.errors import InputError
+from hs_ppl.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from hs_ppl.result import Result
@@ -76,6 +76,8 @@ class Run:
         from hs_ppl.io.output import write_json
 
         computed = time.perf_counter()
+        noted = [text for text, kind in self._terminal.warnings.items() if kind == DataWarning.__name__]
+        fit.notes = tuple(dict.fromkeys([*noted, *fit.notes])) if not hasattr(result, "notes") else fit.notes
         result.save(self.out / "fit.nc")
         result.report(self.out / "report.html")
         record, now = _describe(fit) | record, time.perf_counter()
@@ -119,6 +121,8 @@ def _describe(fit: "Result") -> dict[str, Any]:
         | {"intercept": fit.problem.intercept, "standardize": fit.problem.standardize},
         "seed": fit.settings.seed,
         "hyperparameters": fit.hyperparameters,
+        "classes": {name: {"control": own[0], "case": own[1]} for name, own in fit.classes.items()},
+        "codata": fit.codata and vars(fit.codata),
         "converged": bool(fit.converged),
         "regressions": len(fit.problem),
         "unconverged": {

@@ -1,20 +1,29 @@
 """Every call to ArviZ. Versions 0.8 and 1.x of `arviz_base` and `arviz_stats` take the same path."""
 
+import warnings
+from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from arviz_base import from_dict
 from arviz_stats.base import array_stats
+from scipy import special
 
 from hs_ppl import __version__
-from hs_ppl.errors import InputError
-from hs_ppl.posterior import SampledPosterior
-from hs_ppl.problem.projection import Projection
+from hs_ppl.diagnostics.draws import GROUPS, collect, shape_of, widths
+from hs_ppl.errors import InputError, require_choice, warn
+from hs_ppl.priors.saving import UnsavedPrior
 from hs_ppl.result import Result
+from hs_ppl.runtime.memory import allowed, in_words
 
 if TYPE_CHECKING:
     from xarray import DataTree
+
+_UNASKED_BYTES = 2**28
+"""Beyond this, the groups other than the posterior are made only on request."""
+_COPIES = 4
+"""The peak memory of making a group, over its size."""
 
 
 def r_hat(draws: np.ndarray) -> np.ndarray:
@@ -42,88 +51,63 @@ def _call(function: str, draws: np.ndarray, **options: Any) -> np.ndarray:
         return getattr(array_stats, function)(np.ascontiguousarray(np.moveaxis(draws, -1, 0)), **options)
 
 
-def to_datatree(result: Result, draws: int = 1000) -> "DataTree":
-    """The posterior as ArviZ's DataTree.
+def smoothed(log_ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pareto-smoothed importance weights, normalised along the last axis, and each k̂."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        log_weights, shape = array_stats.psislw(-log_ratios)  # ArviZ negates its input.
+    return special.softmax(log_weights, axis=-1), np.asarray(shape)
 
-    It holds ``beta``, ``sigma``, ``unshrunk`` (the intercept and covariates) in the user's units, and
-    ``tau`` of the working model for groups where that is not pinned. One regression's ``beta`` has the
-    dimension ``predictor``. Many regressions' lie end to end along ``coefficient``, labelled
-    "response ~ predictor", and ``sigma`` and ``tau`` gain the dimension ``response``.
-    ``constant_data`` has each coefficient's response and group.
 
-    An approximation gives one chain of ``draws`` independent draws. If any regression was sampled,
-    all take the shape of the shortest run.
-    """
+def pareto_k(log_ratios: np.ndarray) -> float:
+    """k̂ of the log ratios of a target to an approximation, at draws from the latter. −inf if they agree."""
+    if not np.isfinite(log_ratios.max()):
+        return np.inf
+    return -np.inf if np.ptp(log_ratios) < 1e-6 else float(smoothed(log_ratios[None])[1][0])
+
+
+def to_datatree(
+    result: Result, draws: int, groups: Sequence[str] | None, memory_limit: float | str | None
+) -> "DataTree":
+    """See `hs_ppl.Fit.to_datatree`."""
     if not isinstance(draws, Integral) or draws < 1:
         raise InputError(f"draws must be a whole number of at least 1; got {draws!r}.")
-    problem, rng = result.problem, np.random.default_rng(result.settings.seed)
-    runs = [each for each in result.posteriors if isinstance(each, SampledPosterior)]
-    shape = min((each.sigma_draws.shape for each in runs), default=(1, draws))
-    parts = [_draws(result, index, shape, rng) for index in range(len(problem))]
-    labels = [_labels(result, index) for index in range(len(problem))]
-
-    many = len(problem) > 1
-    along = "coefficient" if many else "predictor"
-    dims = {"beta": [along], "unshrunk": ["term"], "sigma": ["response"] * many}
-    dims |= {"tau": [*dims["sigma"], "group"], "y": ["sample"]}
-    coords = {
-        along: [name for each in labels for name in each["beta"]],
-        "term": [name for each in labels for name in each["unshrunk"]],
-        "response": [regression.name for regression in problem.regressions],
-        "group": [
-            group for group, random in zip(problem.groups, result.scales.random, strict=True) if random
-        ],
-    }
-    posterior = {
-        name: np.concatenate([part[name] for part in parts], axis=2) for name in ("beta", "unshrunk")
-    }
-    for name in ("sigma", "tau"):
-        posterior[name] = np.stack([part[name] for part in parts], axis=2) if many else parts[0][name]
-    groups = {"posterior": {name: values for name, values in posterior.items() if values.size}}
-    if result.engine.diverges:
-        groups["sample_stats"] = {"diverging": np.any([each.diverging for each in runs], axis=0)}
-    if not many:
-        groups["observed_data"] = {"y": problem.data(0).y}
-    # These are not coordinates of beta, because ArviZ's summary fails on those that only one variable has.
-    owners = [
-        (each.name, label)
-        for each in problem.regressions
-        for label in np.take(each.labels, each.fitted).tolist()
-    ]
-    groups["constant_data"] = dict(zip(("beta_response", "beta_group"), np.array(owners).T, strict=True))
-    dims |= {name: [along] for name in groups["constant_data"]}
-
-    tree = from_dict(groups, sample_dims=["chain", "draw"], coords=coords, dims=dims, check_conventions=False)
+    shape = shape_of(result, draws)
+    sizes = {name: 8 * shape[0] * shape[1] * width for name, width in widths(result).items()}
+    if groups is None:
+        groups = GROUPS
+        if any(isinstance(prior, UnsavedPrior) for prior in result.priors):
+            groups = GROUPS[:3]
+        elif sum(sizes.values()) > min(_UNASKED_BYTES, allowed(memory_limit) / _COPIES / 2):
+            groups = GROUPS[:1]
+            warn(
+                "Only the posterior was made. The other groups take "
+                f"{in_words(sum(sizes.values()) - sizes[GROUPS[0]])}: name those you need in groups."
+            )
+    groups = [groups] if isinstance(groups, str) else list(groups)
+    for name in groups:
+        require_choice("group", name, (*GROUPS, "observed_data", "constant_data"))
+    needed = _COPIES * sum(sizes.get(name, 0) for name in {GROUPS[0], *groups})
+    if needed > (limit := allowed(memory_limit)):
+        raise InputError(
+            f"Making these groups needs about {in_words(needed)} of memory, and "
+            f"the limit is {in_words(limit)}. "
+            "Ask for fewer groups or draws, or raise memory_limit."
+        )
+    found = collect(result, shape, [GROUPS[0], *groups])
+    tree = from_dict(
+        found.groups,
+        sample_dims=["chain", "draw"],
+        coords=found.coords,
+        dims=found.dims,
+        check_conventions=False,
+    )
     tree["posterior"].attrs.update(
         inference_library="hs_ppl", inference_library_version=__version__, method=result.settings.method
     )
     return tree
 
 
-def _labels(result: Result, index: int) -> dict[str, list[str]]:
-    regression = result.problem.regressions[index]
-    prefix = f"{regression.name} ~ " * (len(result.problem) > 1)
-    return {
-        "beta": [prefix + name for name in np.take(regression.predictors, regression.fitted).tolist()],
-        "unshrunk": [prefix + name for name in result.predictor(index).unshrunk_names],
-    }
-
-
-def _draws(
-    result: Result, index: int, shape: tuple[int, ...], rng: np.random.Generator
-) -> dict[str, np.ndarray]:
-    """One regression's draws in the user's units, with leading axes of this shape."""
-    problem, posterior = result.problem, result.posteriors[index]
-    regression, data = problem.regressions[index], problem.data(index)
-    sample = posterior.sample(problem.design(index)[0], shape[0] * shape[1], rng)
-    if isinstance(posterior, SampledPosterior):
-        kept = np.arange(shape[1]) * sample.sigma.shape[1] // shape[1]
-        beta, sigma, tau = (values[:, kept] for values in sample)
-    else:
-        beta, sigma, tau = (values.reshape(*shape, *values.shape[2:]) for values in sample)
-    beta, sigma = regression.to_user(beta), sigma * regression.y_scale
-    # Given β and σ, the unshrunk coefficients are normal around the least-squares fit to y − Xβ.
-    solver = Projection(data.covariates, problem.intercept).solver()
-    noise = rng.standard_normal((*shape, len(solver))) @ np.linalg.qr(solver.T, mode="r")
-    unshrunk = solver @ data.y - beta @ (solver @ data.X[:, regression.fitted]).T + sigma[..., None] * noise
-    return {"beta": beta, "unshrunk": unshrunk, "sigma": sigma, "tau": tau[..., result.scales.random]}
+def tree_of_sites(draws: dict[str, np.ndarray]) -> "DataTree":
+    """(chain, draw, ...) values as a posterior."""
+    return from_dict({"posterior": draws}, sample_dims=["chain", "draw"], check_conventions=False)

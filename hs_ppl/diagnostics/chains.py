@@ -21,7 +21,8 @@ class Chains:
 
     def _draws(self) -> np.ndarray:
         each = self.posterior
-        parts = [each.beta_draws, each.sigma_draws[..., None], each.tau_draws[..., self.random]]
+        parts = [each.beta_draws, each.tau_draws[..., self.random]]
+        parts += [each.sigma_draws[..., None]] * bool(np.ptp(each.sigma_draws))  # Two classes have no σ.
         return np.concatenate(parts, axis=-1)
 
     @cached_property

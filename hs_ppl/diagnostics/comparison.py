@@ -36,8 +36,14 @@ class Reference:
         own, regression = self._posterior, self._regression
         ends = np.array([other.quantile(end) for end in _ENDS])
         width, own_width = np.ptp(ends, axis=0), np.ptp(self._ends, axis=0)
+        # A user's draws have their own Monte Carlo error, which excuses them as the reference's does.
+        ends_mcse = self._ends_mcse
+        if isinstance(other, SampledPosterior):
+            ends_mcse = np.hypot(
+                ends_mcse, np.nan_to_num([arviz.mcse(other.beta_draws, end) for end in _ENDS])
+            )
         # The reference's interval is clearly on one side of zero, or clearly holds it, or is too near to say.
-        inner, outer = (self._ends + sign * self._ends_mcse * [[2], [-2]] for sign in (1, -1))
+        inner, outer = (self._ends + sign * ends_mcse * [[2], [-2]] for sign in (1, -1))
         measures = {
             "sd_ratio": other.sd / own.sd,
             "width_ratio": width / own_width,
@@ -45,8 +51,8 @@ class Reference:
             "mass": np.diff(cdf(own, ends, np.arange(regression.size)), axis=0)[0],
             "mean_error_mcse": np.sqrt(_noise(own) + _noise(other)),
             "sd_ratio_mcse": other.sd * self._sd_mcse / own.sd**2,
-            "width_ratio_mcse": width * np.hypot(*self._ends_mcse) / own_width**2,
-            "mass_mcse": np.sqrt(LEVEL * (1 - LEVEL) / self._chains.ess_least),
+            "width_ratio_mcse": width * np.hypot(*ends_mcse) / own_width**2,
+            "mass_mcse": np.sqrt(LEVEL * (1 - LEVEL) * (1 / self._chains.ess_least + _noise(other))),
             "overstated": (_side(ends) != 0) & (_side(ends) != _side(inner)) & (_side(ends) != _side(outer)),
             "missed": (_side(ends) == 0) & (_side(outer) != 0),
         }

@@ -24,7 +24,8 @@ def grade_means(rows: pd.DataFrame) -> str:
 
 def grade_intervals(rows: pd.DataFrame) -> str:
     """Grade the intervals as "accurate", "too narrow", "too wide" or, if both or misplaced, "wrong"."""
-    ratio, noise = rows["width_ratio"], np.exp(2 * rows["width_ratio_mcse"] / rows["width_ratio"])
+    ratio = rows["width_ratio"].clip(lower=1e-12)
+    noise = np.exp(2 * rows["width_ratio_mcse"] / ratio)
     narrow, wide = (not _within(factor / noise, WIDTH_LIMITS) for factor in (1 / ratio, ratio))
     if narrow != wide:
         return "too narrow" if narrow else "too wide"
@@ -36,18 +37,16 @@ def _within(values: pd.Series, limits: tuple[float, float]) -> bool:
     return bool((values <= limits[0]).mean() >= SHARE and (values <= limits[1]).all())
 
 
-def summarise(comparison: pd.DataFrame, graded: list[str]) -> pd.DataFrame:
-    """One row for each method and class of effect; only the methods in ``graded`` get grades."""
+def summarise(comparison: pd.DataFrame, graded: list[str], by: str = "effect") -> pd.DataFrame:
+    """One row for each method and class of effect, or value of ``by``; only ``graded`` methods get grades."""
     found = []
     for method, own in comparison.groupby("method", sort=False):
-        for effect in EFFECTS:
-            if len(rows := own[own["effect"] == effect]):
+        for effect in EFFECTS if by == "effect" else own[by].unique():
+            if len(rows := own[own[by] == effect]):
                 errors = rows["mean_error"].abs()
                 medians = rows[["sd_ratio", "width_ratio", "distance", "mass"]].median()
                 grades = (grade_means(rows), grade_intervals(rows)) if method in graded else (UNGRADED,) * 2
                 worst = errors.max(), rows["mass"].min()
                 found.append((method, effect, len(rows), errors.median(), *medians, *worst, *grades))
-    names = (
-        "method effect coefficients mean_error sd_ratio width_ratio distance mass largest_error least_mass"
-    )
+    names = f"method {by} coefficients mean_error sd_ratio width_ratio distance mass largest_error least_mass"
     return pd.DataFrame(found, columns=[*names.split(), "means", "intervals"])

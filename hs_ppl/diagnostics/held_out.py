@@ -21,6 +21,11 @@ def assign_folds(sizes: Sequence[int], folds: int, seed: int) -> list[np.ndarray
     return [np.argsort(order[order < size]) % folds for size in sizes]
 
 
+def stratified_folds(y: np.ndarray, folds: int, seed: int) -> np.ndarray:
+    """A fold for every sample, such that each class is spread evenly over them."""
+    return np.argsort(np.lexsort((np.random.default_rng(seed).random(len(y)), y))) % folds
+
+
 def training_problem(problem: Problem, assigned: Sequence[np.ndarray], fold: int) -> Problem:
     """The regressions without one fold, standardised afresh."""
     source = [problem.data(index).rows(own != fold) for index, own in enumerate(assigned)]
@@ -38,8 +43,9 @@ def score(fit: Result, problem: Problem, assigned: Sequence[np.ndarray], fold: i
     for own, index in enumerate(fit.problem.positions):
         held = np.flatnonzero(assigned[index] == fold)
         data = problem.data(index).rows(held)
-        spread = fit.predictor(own).spread(data.X, data.covariates, noise=True)
-        columns = {"observed": data.y, "predicted": spread.mean, "log_density": spread.log_density(data.y)}
+        predictor = fit.predictor(own)
+        predicted = predictor.mean(data.X, data.covariates)
+        columns = {"observed": data.y, "predicted": predicted, "log_density": predictor.log_density(data)}
         parts.append(pd.DataFrame({"response": data.name, "sample": held, "fold": fold + 1, **columns}))
     return pd.concat(parts, ignore_index=True)
 
@@ -70,9 +76,10 @@ class HeldOut:
     def summary(self) -> pd.DataFrame:
         """One row for each prior, the best predictor first.
 
-        ``log_density`` is the held-out log predictive density summed over the samples, and ``difference``
-        is its distance from the best; each has its standard error (``_se``), that of the difference from
-        paired samples. ``effects`` counts the 95% intervals that exclude zero in the fit of all the data.
+        ``elpd``, also called ``log_density``, is the held-out log predictive density summed over the samples,
+        and ``difference`` is its distance from the best; each has its standard error (``_se``), that of the
+        difference from paired samples. ``effects`` counts the 95% intervals that exclude zero in the fit of
+        all the data.
         """
         wide = self.held_out.pivot(index=["response", "sample"], columns="prior", values="log_density")
         order = wide.sum().sort_values(ascending=False, kind="stable").index
@@ -82,9 +89,10 @@ class HeldOut:
             effects = int((_conclusions(self.fits[name]) != "unclear").sum())
             sums = wide[name].sum(), standard_error(wide[name]), difference.sum(), standard_error(difference)
             rows.append((name, *sums, effects))
-        return pd.DataFrame(
+        table = pd.DataFrame(
             rows, columns=["prior", "log_density", "log_density_se", "difference", "difference_se", "effects"]
         )
+        return table.assign(elpd=table["log_density"], elpd_se=table["log_density_se"])
 
     def changes(self) -> pd.DataFrame:
         """The coefficients whose conclusion depends on the prior, the clearest first.

@@ -1,14 +1,16 @@
 """What a validation measured."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import pandas as pd
 
 from hs_ppl.diagnostics.grading import summarise
+from hs_ppl.diagnostics.model_checks import ModelChecks
 from hs_ppl.diagnostics.prose import count
 from hs_ppl.engines import GIBBS
-from hs_ppl.errors import listing
+from hs_ppl.errors import InputError, listing
 from hs_ppl.result import Result
 
 
@@ -24,6 +26,8 @@ class Measurements:
     timing: pd.DataFrame
     skipped: dict[str, str]
     scope: str
+    pareto_k: pd.DataFrame | None = None
+    optimised: dict[str, bool] = field(default_factory=dict)
 
     @property
     def approximations(self) -> list[str]:
@@ -54,6 +58,36 @@ class Measurements:
                 "by more than Monte Carlo error. At least one has missed part of the posterior."
             )
         return ""
+
+    @cached_property
+    def model_checks(self) -> ModelChecks:
+        """Those of the reference's posterior."""
+        return ModelChecks(replace(self.reference, codata=self.fit.codata))
+
+    @property
+    def has_data(self) -> bool:
+        """False for a loaded validation of an eQTL map, which holds no genotypes."""
+        try:
+            return self.reference.problem.data(0) is not None
+        except InputError:
+            return False
+
+    @property
+    def warnings(self) -> list[str]:
+        """What stands against the data, the model or the cross-check, whatever the methods' errors."""
+        crossing = self.convergence[self.convergence["method"] != GIBBS.name]
+        lagging = ["NUTS did not converge, so it does not cross-check the reference."] * (
+            not crossing["converged"].all()
+        )
+        unsettled = ["The hyperparameters did not converge."] * (not self.fit.settled)
+        return [
+            *self.skipped.values(),
+            *lagging,
+            *unsettled,
+            *self.fit.data_notes,
+            *self.fit.model_doubts,
+            *(self.model_checks.findings if self.has_data and self.converged else []),
+        ]
 
     @property
     def converged(self) -> bool:

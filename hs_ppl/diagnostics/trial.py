@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl import engines
+from hs_ppl.diagnostics.candidates import as_posterior
 from hs_ppl.diagnostics.chains import Chains
 from hs_ppl.diagnostics.comparison import Reference
+from hs_ppl.diagnostics.importance import of_approximation
 from hs_ppl.diagnostics.prose import method_label
 from hs_ppl.diagnostics.timing import Stopwatch
 from hs_ppl.engines import GIBBS, NUTS
+from hs_ppl.engines.nuts.engine import inputs
 from hs_ppl.errors import NumericalError, warn
 from hs_ppl.fitting import fit_problem
-from hs_ppl.posterior import SampledPosterior
+from hs_ppl.posterior import Approximation, SampledPosterior
 from hs_ppl.priors import resolve
 from hs_ppl.priors.scales import Scales
 from hs_ppl.problem import Problem
@@ -41,6 +44,8 @@ class Trial:
     ----------
     fits, clocks, skipped
         By method: its result, its time, or why it has no result.
+    optimised
+        For each guide, whether it is known to be at an optimum.
     """
 
     def __init__(self, problem: Problem, scales: Scales, settings: Settings, execution: Execution) -> None:
@@ -53,6 +58,8 @@ class Trial:
         self.fits: dict[str, Result] = {}
         self.clocks: dict[str, Stopwatch] = defaultdict(Stopwatch)
         self.skipped: dict[str, str] = {}
+        self.optimised: dict[str, bool] = {}
+        self._pareto_k: dict[str, float] = {}
 
     def plan_nuts(self, allowed: float) -> None:
         """Time a pilot of NUTS on the largest regression, and skip NUTS with a warning if it is slow."""
@@ -62,9 +69,10 @@ class Trial:
         largest = int(np.argmax([each.rows * each.size for each in problem.regressions]))
         priors = resolve(settings.prior, problem.groups)
         with pilot.running():
-            model = *problem.design(largest), problem.codes(largest), priors, self._scales
+            (X, y), options = inputs(problem, largest, settings)
+            codes, options = problem.codes(largest), options | self._nuts_lengths
             seconds = len(problem) * nuts.estimate_seconds(
-                *model, chains=settings.chains, **self._nuts_lengths
+                X, y, codes, priors, self._scales, chains=settings.chains, **options
             )
         self.clocks[NUTS.name].compile_seconds = pilot.compile_seconds
         if seconds > allowed:
@@ -103,6 +111,18 @@ class Trial:
         posteriors = [fit.posteriors[index] for index in indices]
         settings = replace(self._settings, method=method)
         self.fits[method] = replace(fit, problem=self._problem, settings=settings, posteriors=posteriors)
+
+    def admit(
+        self, name: str, draws: Sequence[np.ndarray], fault: str = "", pareto_k: float = np.nan
+    ) -> None:
+        """Put a user's working (chain, draw, s) draws of each regression on trial, after the reference."""
+        reference = self.fits[GIBBS.name]
+        likes = cast(list[SampledPosterior], reference.posteriors)
+        posteriors: list[Any] = [as_posterior(name, *own, fault) for own in zip(draws, likes, strict=True)]
+        self.fits[name] = replace(
+            reference, settings=replace(reference.settings, method=name), posteriors=posteriors
+        )
+        self._pareto_k[name] = pareto_k
 
     def _run_reference(self) -> None:
         settings, problem = self._settings, self._problem
@@ -146,18 +166,22 @@ class Trial:
         warn(reason)
 
     def measure(self) -> dict[str, pd.DataFrame]:
-        """The tables ``comparison``, ``fitted_values`` and ``convergence`` of `hs_ppl.Validation`."""
+        """``comparison``, ``fitted_values``, ``convergence`` and ``pareto_k`` of `hs_ppl.Validation`."""
         problem, others = self._problem, [method for method in self.fits if method != GIBBS.name]
         tests = sum(regression.size for regression in problem.regressions)
         found: dict[str, dict] = {"comparison": {}, "fitted_values": {}}
-        convergence = []
+        convergence, shapes = [], []
         with progress_bar("Comparing", len(problem), self._execution.progress, " regressions") as bar:
             for index, regression in enumerate(problem.regressions):
-                reference = Reference(regression, problem.design(index)[0], self._chains[GIBBS.name][index])
+                reference = Reference(
+                    regression, _rows(problem, index, self._settings), self._chains[GIBBS.name][index]
+                )
                 for method in others:
                     posterior = self.fits[method].posteriors[index]
                     found["comparison"][method, index] = reference.coefficients(posterior)
                     found["fitted_values"][method, index] = reference.fitted_values(posterior)
+                    if isinstance(posterior, Approximation):
+                        shapes.append((method, regression.name, of_approximation(self.fits[method], index)))
                 for method, chains in self._chains.items():
                     apart = 0 if method == GIBBS.name else reference.disagreements(chains[index], tests)
                     row = {"method": method, "response": regression.name, **chains[index].row()}
@@ -165,7 +189,10 @@ class Trial:
                 bar.update()
         order = [(method, index) for method in others for index in range(len(problem))]
         tables = {name: _stack(parts, order) for name, parts in found.items()}
-        return tables | {"convergence": pd.DataFrame(convergence)}
+        whole = problem.regressions[0].name if len(problem) == 1 else "all"
+        shapes += [(name, whole, shape) for name, shape in self._pareto_k.items() if not np.isnan(shape)]
+        pareto_k = pd.DataFrame(shapes, columns=["method", "response", "k"])
+        return tables | {"convergence": pd.DataFrame(convergence), "pareto_k": pareto_k}
 
     def timing(self) -> pd.DataFrame:
         """One row for each method. ESS is each regression's smallest over all its draws, summed."""
@@ -179,6 +206,10 @@ class Trial:
         if self._execution.resume:  # Work restored from a checkpoint takes no time.
             table[["compile_seconds", "run_seconds"]] = np.nan
         return table.assign(ess_per_second=table["ess"] / table["run_seconds"])
+
+
+def _rows(problem: Problem, index: int, settings: Settings) -> np.ndarray:
+    return inputs(problem, index, settings)[0][0]
 
 
 def _stack(parts: dict, order: Sequence[tuple[str, int]]) -> pd.DataFrame:

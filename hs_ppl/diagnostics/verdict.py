@@ -1,11 +1,13 @@
 """A validation's numbers in plain words."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from textwrap import fill
 
 import numpy as np
 import pandas as pd
 
+from hs_ppl import engines
 from hs_ppl.diagnostics.grading import MEAN_LIMITS, WIDTH_LIMITS, grade_means
 from hs_ppl.diagnostics.marginals import EFFECTS
 from hs_ppl.diagnostics.measurements import Measurements
@@ -26,6 +28,8 @@ class Verdict:
         What can be trusted, what cannot, and what to do next.
     passed
         The methods that met every standard; ``None`` if the reference allows no verdict.
+    warnings
+        What stands against the data, the model or the reference, whichever methods passed.
     """
 
     headline: str
@@ -34,6 +38,22 @@ class Verdict:
     doubted: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
     passed: list[str] | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def tone(self) -> str:
+        """The report's colour: "good" if all passed and no warning stands; "caution"; or "bad"."""
+        return "bad" if self.passed is None else "caution" if self.doubted or self.warnings else "good"
+
+    def conclude(self, headlines: dict[str, str], warnings: list[str]) -> "Verdict":
+        """With one headline, in which what passed comes first and the warnings are counted."""
+        sentences = [
+            headlines[name] for name in sorted(headlines, key=lambda name: name not in (self.passed or ()))
+        ]
+        sentences += [
+            f"Read the {count(len(warnings), 'warning').removeprefix('1 ')} below before you rely on this."
+        ] * bool(warnings)
+        return replace(self, headline=" ".join(sentences), warnings=warnings)
 
     @property
     def sections(self) -> dict[str, list[str]]:
@@ -41,6 +61,7 @@ class Verdict:
         lists = {
             "Can be trusted": self.trusted,
             "Cannot be trusted": self.doubted,
+            "Warnings": self.warnings,
             "What to do next": self.advice,
         }
         return {heading: lines for heading, lines in lists.items() if lines}
@@ -64,21 +85,42 @@ def judge(check: Measurements) -> Verdict:
             "If that fails, the posterior may have separate modes: look at the traces, and for nearly "
             "identical predictors.",
         ]
-        return Verdict("No verdict: the MCMC reference cannot be relied on.", check.objection, advice=advice)
-    verdict, summary, headlines, passed = Verdict("", _reference(check)), check.summary(), [], []
+        return Verdict(
+            "No verdict: the MCMC reference cannot be relied on.",
+            check.objection,
+            advice=advice,
+            warnings=check.warnings,
+        )
+    verdict, summary, headlines, passed = Verdict("", _reference(check)), check.summary(), {}, []
     for method in check.approximations:
         grades = summary[summary["method"] == method].set_index("effect")
         trusted, doubted = _findings(check, method, grades)
         verdict.trusted += trusted
         verdict.doubted += doubted
         passed += [method] * (not doubted)
-        headlines.append(_headline(method, grades, flawless=not doubted))
+        fault = next((each.reason for each in check.fits[method].posteriors if not each.converged), "")
+        headlines[method] = headline(method, grades, not doubted, fault * (method not in engines.names()))
     if not headlines:
         crossed = check.convergence.loc[check.convergence["method"] != GIBBS.name]["converged"]
-        headlines = ["Gibbs and NUTS agree." if len(crossed) and crossed.all() else "Gibbs converged."]
+        headlines = {"": "Gibbs and NUTS agree." if len(crossed) and crossed.all() else "Gibbs converged."}
         verdict.trusted.append("The Gibbs posterior. No approximation was compared with it.")
-    verdict.headline, verdict.passed, verdict.advice = " ".join(headlines), passed, _advice(check, passed)
-    return verdict
+    verdict.passed, verdict.advice = passed, _advice(check, passed) + guide_advice(check.optimised, passed)
+    return verdict.conclude(headlines, check.warnings)
+
+
+def guide_advice(optimised: Mapping[str, bool], passed: list[str]) -> list[str]:
+    """For each guide that failed, whether its family or its optimiser is to blame."""
+    return [
+        f"The optimiser of {name} converged, so the fault is its family's: more "
+        "steps will not help. Try a richer "
+        "guide, or another parameterisation."
+        if done
+        else f"The optimiser of {name} had not converged, so its family is not "
+        "judged. Give it more steps, or "
+        "standardise the data."
+        for name, done in optimised.items()
+        if name not in passed
+    ]
 
 
 def _reference(check: Measurements) -> str:
@@ -98,8 +140,10 @@ def _reference(check: Measurements) -> str:
     return f"{text}, and NUTS agrees with it{where * (not nuts['converged'].all())}{diverged}."
 
 
-def _headline(method: str, grades: pd.DataFrame, flawless: bool) -> str:
+def headline(method: str, grades: pd.DataFrame, flawless: bool, unfinished: str) -> str:
     """One sentence on a method. A fault that spares the typical coefficient is said to affect some."""
+    if unfinished:
+        return f"{_subject(method)} has not converged: {unfinished}."
     if flawless:
         return f"{_subject(method)} matches MCMC."
     faults = []
@@ -114,28 +158,44 @@ def _headline(method: str, grades: pd.DataFrame, flawless: bool) -> str:
     elif len(flawed := grades[grades["means"] == "rough"]):
         faults.append(f"means are rough{_for(flawed.index, grades)}")
     if not faults:
-        return f"{_subject(method)} is close to MCMC, with reservations."
+        return f"{_subject(method)} does not pass, although its means and intervals match MCMC's."
     return f"{_subject(method)}'s {', and its '.join(faults)}."
 
 
 def _subject(method: str) -> str:
-    return method_label(method)[0].upper() + method_label(method)[1:]
+    return method.capitalize() if method == AUTO.name else method_label(method)
 
 
 def _for(effects: pd.Index, grades: pd.DataFrame) -> str:
-    return "" if len(effects) == len(grades) else f" for {joined(effects)} effects"
+    noun = " effects" * (grades.index.name == "effect")
+    return "" if len(effects) == len(grades) else f" for {joined(effects)}{noun}"
 
 
 def _findings(check: Measurements, method: str, grades: pd.DataFrame) -> tuple[list[str], list[str]]:
     """The lines for and against one method."""
     rows = check.comparison[check.comparison["method"] == method]
+    trusted, doubted = marginal_findings(method, rows, grades)
+    fitted, label = check.fitted_values[check.fitted_values["method"] == method], _subject(method)
+    lines = trusted if grade_means(fitted) == "accurate" else doubted
+    lines.append(f"{label}'s fitted values: {_errors(fitted)}.")
+    doubted += [f"{label} failed its own checks. {failure}" for failure in check.fits[method].failures]
+    return trusted if doubted else [throughout(method, rows)], doubted
+
+
+def throughout(method: str, rows: pd.DataFrame) -> str:
+    """The one line for a method that passed."""
+    return f"{_subject(method)} throughout. Means are {_errors(rows)}; intervals have {_widths(rows)}."
+
+
+def marginal_findings(method: str, rows: pd.DataFrame, grades: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The lines for and against a method's means and intervals, from its rows of a comparison."""
     label, many = _subject(method), rows["response"].nunique() > 1
     trusted: list[str] = []
     doubted: list[str] = []
     for aspect in ("means", "intervals"):
         accurate = grades[aspect] == "accurate"
         for lines, effects in ((trusted, grades.index[accurate]), (doubted, grades.index[~accurate])):
-            if len(own := rows[rows["effect"].isin(effects)]):
+            if len(own := rows[rows[grades.index.name].isin(effects)]):
                 if lines is trusted:
                     detail = _errors(own) if aspect == "means" else _widths(own)
                 elif aspect == "means":
@@ -143,9 +203,6 @@ def _findings(check: Measurements, method: str, grades: pd.DataFrame) -> tuple[l
                 else:
                     detail = _coverage(own)
                 lines.append(f"{label}'s {aspect}{_for(effects, grades)}: {detail}.")
-    fitted = check.fitted_values[check.fitted_values["method"] == method]
-    lines = trusted if grade_means(fitted) == "accurate" else doubted
-    lines.append(f"{label}'s fitted values: {_errors(fitted)}.")
     for column, claim in (
         ("overstated", "finds {} that MCMC does not"),
         ("missed", "misses {} that MCMC finds"),
@@ -156,9 +213,6 @@ def _findings(check: Measurements, method: str, grades: pd.DataFrame) -> tuple[l
                 f"By 95% intervals, {method_label(method)} "
                 f"{claim.format(count(len(wrong), 'effect'))}: {names}."
             )
-    doubted += [f"{label} failed its own checks. {failure}" for failure in check.fits[method].failures]
-    if not doubted:
-        trusted = [f"{label} throughout. Means are {_errors(rows)}; intervals have {_widths(rows)}."]
     return trusted, doubted
 
 
@@ -173,7 +227,7 @@ def _widths(rows: pd.DataFrame) -> str:
 
 def _coverage(rows: pd.DataFrame) -> str:
     ratio, mass = rows["width_ratio"], rows["mass"]
-    by_effect = ratio.groupby(rows["effect"]).median().reindex(EFFECTS).dropna()
+    by_effect = ratio.groupby(rows.get("effect", rows["response"])).median().reindex(EFFECTS).dropna()
     each = ", ".join(f"{value:.0%} for {effect}" for effect, value in by_effect.items())
     return (
         f"{_widths(rows)}{f' ({each} effects)' * (len(by_effect) > 1)}, ranging from {ratio.min():.0%} to "
@@ -190,13 +244,11 @@ def _advice(check: Measurements, passed: list[str]) -> list[str]:
     own = check.fit.settings.method
     if passed:
         best = own if own in passed else passed[0]
-        advice = [f"Use method '{best}' for these data."]
+        advice = [f"Use {f'method {best!r}' if best in engines.names() else best} for these data."]
     else:
         advice = ["Take means and intervals from method 'gibbs'."]
         if check.approximations and AUTO.name not in check.fits:
             advice[0] += " Or validate method 'auto', which samples only where EP fails its checks."
     if set(passed) != set(check.approximations):
-        advice.append(
-            "The reference's means and intervals are already in the comparison table (comparison.csv)."
-        )
+        advice.append("The comparison table already holds the reference's means and intervals.")
     return advice

@@ -16,7 +16,7 @@ class Auto(Engine):
     """Each EP answer that fails a check is replaced by a Gibbs run that starts from it."""
 
     name = "auto"
-    cavities = True
+    cavities = linearises = True
     advice = (
         "The intervals come from expectation propagation where its checks passed, and from Gibbs "
         "sampling elsewhere."

@@ -33,6 +33,8 @@ class Engine(Protocol):
         Whether a regression can fail a check of accuracy although its iteration converged.
     general
         Whether it needs only the likelihood's density, and so serves one that is not conjugate.
+    linearises
+        Whether it serves a `hs_ppl.likelihoods.Linearisable` likelihood.
     diverges
         Whether its draws can be divergent trajectories.
     """
@@ -45,6 +47,7 @@ class Engine(Protocol):
     cavities: bool = False
     checked: bool = False
     general: bool = False
+    linearises: bool = False
     diverges: bool = False
 
     @property

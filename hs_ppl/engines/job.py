@@ -8,7 +8,6 @@ from functools import cached_property
 from hs_ppl.engines import ep, vb
 from hs_ppl.posterior import Hyperparameters, Outcome
 from hs_ppl.priors import Prior
-from hs_ppl.priors.adaptive import unlearnt
 from hs_ppl.priors.scales import Scales
 from hs_ppl.problem import Problem
 from hs_ppl.runtime.execution import Execution
@@ -35,6 +34,8 @@ class Job:
         Whether an adaptive prior's shape is to be learnt for mean-field VB.
     runner, execution
         For spreading work over the problem's blocks, and over those of a part of it.
+    earlier
+        What was learnt on much the same problem, from which the learning starts.
     """
 
     problem: Problem
@@ -45,6 +46,7 @@ class Job:
     variational: bool
     runner: Runner
     execution: Execution
+    earlier: Hyperparameters | None = None
 
     @cached_property
     def hyperparameters(self) -> Hyperparameters:
@@ -53,17 +55,19 @@ class Job:
             return self._with_shapes(Hyperparameters(self._priors, self.given))
         if self.settings.schedule != "default":
             return self.by_bound().shared
-        start = self.shaped.scales.tau if self.shaped else None
+        start = known.scales.tau if (known := self.shaped or self.earlier) else None
         with self._sample() as (runner, sizes):
             return self._with_shapes(ep.learn_scales(runner, self._priors, sizes, start, self.settings))
 
     @cached_property
     def shaped(self) -> Hyperparameters | None:
         """The priors with their shapes learnt, if any has one to learn."""
-        if not any(map(unlearnt, self.priors)):
+        if not any(prior.unlearnt for prior in self.priors):
             return None
         with self._sample() as (runner, sizes):
-            return ep.learn_shapes(runner, self.priors, sizes, self.given, self.settings, self.variational)
+            return ep.learn_shapes(
+                runner, self.priors, sizes, self.given, self.settings, self.variational, self.earlier
+            )
 
     def by_bound(self) -> Outcome:
         """VB under the schedule "bound" or "paper", which finds the scales together with the posteriors."""

@@ -1,6 +1,7 @@
 """The guide q(β) q(λ) q(τ) q(σ), starting from a closed-form solution."""
 
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -29,6 +30,9 @@ class Solution(NamedTuple):
         a* and b* of each group's q(τ⁻²). Not used where τ is fixed.
     noise_shape, noise_rate
         c* and d* of q(σ⁻²).
+    unshrunk
+        If the model has such coefficients: the ``baseline``, ``overlap`` and ``root`` of their normal
+        distribution given β and σ, as in `Linearised`.
     """
 
     mean: np.ndarray
@@ -38,6 +42,7 @@ class Solution(NamedTuple):
     tau_rate: np.ndarray
     noise_shape: float
     noise_rate: float
+    unshrunk: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
 
 class MeanFieldGuide:
@@ -57,7 +62,7 @@ class MeanFieldGuide:
     def __init__(self, model: PIncModel, solution: Solution | Sequence[Solution]) -> None:
         if not isinstance(model, PIncModel):
             raise InputError(
-                "The closed-form guide is for the Gaussian likelihood of PIncModel. "
+                "The closed-form guide is for PIncModel. "
                 "For any other model use NUTS or one of NumPyro's autoguides."
             )
         if not model.centered:
@@ -67,7 +72,20 @@ class MeanFieldGuide:
         solutions = [solution] if isinstance(solution, Solution) else solution
         self._factors = [_Factors(model, index, each) for index, each in enumerate(solutions)]
 
-    def __call__(self, X: Any = None, y: Any = None) -> None:
+    @classmethod
+    def from_data(cls, model: PIncModel, X: Any, y: Any) -> "MeanFieldGuide":
+        """The guide at the optimum of the bound for this model and these arguments of it.
+
+        Examples
+        --------
+        >>> import numpy as np, hs_ppl as hs
+        >>> X = np.random.default_rng(0).normal(size=(40, 6))
+        >>> guide = hs.MeanFieldGuide.from_data(hs.PIncModel(tau=0.1), X[:, 1:], X[:, 0])
+        """
+        # The engines lie above the guide, and this is the one call upwards.
+        return import_module("hs_ppl.api.numpyro_layer").solved_guide(model, X, y)
+
+    def __call__(self, X: Any = None, y: Any = None, unshrunk: Any = None, weights: Any = None) -> None:
         """Sample the model's latent sites."""
         for index, factors in enumerate(self._factors):
             with regression_scope(index, self._listed):
@@ -78,7 +96,7 @@ class _Factors:
     """The factors of one regression."""
 
     def __init__(self, model: PIncModel, index: int, solution: Solution) -> None:
-        self.solution = solution
+        self.solution, self.binary = solution, model.likelihood.binary
         layout = Layout.of(model.codes(len(solution.mean), index), model.priors, model.scales)
         self.random = np.array(layout.random, dtype=int)
         self.tau_site = layout.tau_site(len(model.groups), centered=True)
@@ -90,7 +108,7 @@ class _Factors:
 
     def sample(self) -> None:
         solution = self.solution
-        _sample_scale("sigma", solution.noise_shape, solution.noise_rate)
+        sigma = 1.0 if self.binary else _sample_scale("sigma", solution.noise_shape, solution.noise_rate)
         if self.random.size:
             shape, rate = np.asarray(solution.tau_shape), np.asarray(solution.tau_rate)
             _sample_scale(self.tau_site, shape[self.random], rate[self.random])
@@ -98,14 +116,19 @@ class _Factors:
             numpyro.sample(site, factor(_param(f"{site}_log_l", log_l)).to_event(1))
         mean = _param("beta_mean", solution.mean)
         scale_tril = _param("beta_scale_tril", solution.scale_tril, constraints.scaled_unit_lower_cholesky)
-        numpyro.sample("beta", dist.MultivariateNormal(mean, scale_tril=scale_tril))
+        beta = numpyro.sample("beta", dist.MultivariateNormal(mean, scale_tril=scale_tril))
+        if solution.unshrunk is not None:
+            baseline, overlap, root = solution.unshrunk
+            centre = _param("unshrunk_baseline", baseline) - beta @ _param("unshrunk_overlap", overlap).T
+            spread = jnp.reshape(sigma, (*jnp.shape(sigma), 1, 1)) * np.linalg.cholesky(root @ root.T)
+            numpyro.sample("unshrunk", dist.MultivariateNormal(centre, scale_tril=spread))
 
 
-def _sample_scale(site: str, shape: Any, rate: Any) -> None:
+def _sample_scale(site: str, shape: Any, rate: Any) -> Any:
     """Sample scales whose inverse squares are gamma."""
     shape = _param(f"{site}_shape", shape, constraints.positive)
     rate = _param(f"{site}_rate", rate, constraints.positive)
-    numpyro.sample(site, GammaPower(shape, rate, -0.5).to_event(jnp.ndim(shape)))
+    return numpyro.sample(site, GammaPower(shape, rate, -0.5).to_event(jnp.ndim(shape)))
 
 
 def _param(name: str, value: Any, constraint: constraints.Constraint = constraints.real) -> Any:

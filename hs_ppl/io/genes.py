@@ -29,15 +29,16 @@ _HEADINGS = {
     "start": ("start", "genestart", "genestartbp", "startposition", "left", "s1"),
     "end": ("end", "geneend", "geneendbp", "endposition", "stop", "right", "s2"),
     "symbol": ("symbol", "genename", "genesymbol", "hgncsymbol", "externalgenename"),
+    "strand": ("strand",),
 }  # fmt: skip
 _BED = ["chromosome", "start", "end", "gene"]
 
 
-def read_genes(source: Source, genotyped: Collection[str] = ()) -> pd.DataFrame:
+def read_genes(source: Source, genotyped: Collection[str] = (), strands: bool = False) -> pd.DataFrame:
     """Read gene bounds from a table (1-based), a BED (0-based starts), or a GTF or GFF3 (1-based).
 
     The file's name tells which. ``genotyped`` holds chromosomes whose names are to stay as they are.
-    Returns the columns gene, symbol, chromosome, start and end.
+    Returns the columns gene, symbol, chromosome, start and end; with ``strands``, also strand if it is given.
     """
     require_source(source, "genes")
     if isinstance(source, pd.DataFrame):
@@ -46,13 +47,13 @@ def read_genes(source: Source, genotyped: Collection[str] = ()) -> pd.DataFrame:
     elif suffix(source) in (".gtf", ".gff", ".gff3"):
         name, genes = str(source), gene_spans(source, genotyped)
     elif suffix(source) == ".bed":
-        name, genes = str(source), _bed(source)
+        name, genes = str(source), _bed(source, strands)
         if "gene" not in genes:
             raise InputError(f"{name} has three columns. Give each gene's id in a fourth.")
     else:
         name = str(source)
         genes = _placed(_named(read_cells(source), name), name, zero_based=False)
-    return _checked(genes, name)
+    return _checked(genes if strands else genes.drop(columns="strand", errors="ignore"), name)
 
 
 def genes_of_expression(source: Source) -> pd.DataFrame:
@@ -76,7 +77,10 @@ def _checked(genes: pd.DataFrame, name: str) -> pd.DataFrame:
             "inside a gene. To tell inside from outside, give whole genes as genes (--genes)."
         )
         warn(message, DataWarning)
-    genes = genes.assign(symbol=genes.get("symbol", ""))[["gene", "symbol", "chromosome", "start", "end"]]
+    stranded = ["strand"] if "strand" in genes and genes["strand"].isin(["+", "-", "1", "-1"]).any() else []
+    genes = genes.assign(symbol=genes.get("symbol", ""))[
+        ["gene", "symbol", "chromosome", "start", "end", *stranded]
+    ]
     return genes.drop_duplicates(["gene", "chromosome", "start", "end"], ignore_index=True)
 
 
@@ -106,7 +110,9 @@ def read_annotation(source: Source) -> pd.DataFrame:
 def _named(cells: pd.DataFrame, name: str) -> pd.DataFrame:
     """A table's columns under this module's names."""
     found = {role: find_column(cells.columns, headings) for role, headings in _HEADINGS.items()}
-    if absent := [role for role, column in found.items() if column is None and role != "symbol"]:
+    if absent := [
+        role for role, column in found.items() if column is None and role not in ("symbol", "strand")
+    ]:
         raise InputError(
             f"{name} has no column for {listing(absent)}; its header is {listing(cells.columns)}. Name the "
             "columns gene_id, chrom, start and end. The name of a BED or GTF file must end in .bed or .gtf."
@@ -114,16 +120,19 @@ def _named(cells: pd.DataFrame, name: str) -> pd.DataFrame:
     return pd.DataFrame({role: cells.iloc[:, column] for role, column in found.items() if column is not None})
 
 
-def _bed(path: FilePath) -> pd.DataFrame:
+def _bed(path: FilePath, strands: bool = False) -> pd.DataFrame:
     rows = {}
     for line, text in enumerate(read_lines(path), 1):
         if text.strip() and not NOT_DATA.match(text):
-            rows[line] = [cell.strip(' "') for cell in text.split("\t" if "\t" in text else None, 4)[:4]]
+            rows[line] = [
+                cell.strip(' "') for cell in text.split("\t" if "\t" in text else None, 6)[: 4 + 2 * strands]
+            ]
     columns = zip_longest(*rows.values(), fillvalue="")
     cells = pd.DataFrame(dict(enumerate(columns)), index=list(rows), dtype=object)
     if cells.shape[1] > 2 and not any(map(is_number, cells.iloc[0, 1:3])):
         cells = cells.iloc[1:]  # A header without its "#".
-    return _bed_columns(cells, str(path))
+    found = _bed_columns(cells, str(path))
+    return found.assign(strand=cells[5]) if 5 in cells else found
 
 
 def _bed_columns(cells: pd.DataFrame, name: str) -> pd.DataFrame:

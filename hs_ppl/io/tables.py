@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hs_ppl.errors import DataWarning, InputError, listing, warn
+from hs_ppl.errors import DataWarning, InputError, listing, noted, warn
 from hs_ppl.io.cells import LOOK_AHEAD, Row, clean, filled_rows, find_table, read_cells
 from hs_ppl.io.codes import blank_codes
 from hs_ppl.io.columns import Cells, id_column, other_columns
@@ -80,7 +80,7 @@ def read_table(
     >>> hs.read_table("table.csv")["a"].to_dict()
     {'S1': 1.5, 'S2': 2.5}
     """
-    with reading(encoding, missing_codes, id_column, merge_rows):
+    with noted() as notes, reading(encoding, missing_codes, id_column, merge_rows):
         table, turn = (_anndata(path), False) if is_hdf5(path) else _read(path, bool(transpose), text)
     if turn if transpose is None else transpose:
         table = table.T.rename_axis(index="sample" if turn else None)
@@ -89,6 +89,8 @@ def read_table(
         cells = unified(table.iloc[:, column], f"{path}, column '{table.columns[column]}'")
         table.isetitem(column, pd.Series(cells, table.index))
     table.attrs["file"] = str(path)
+    if notes:  # A fit repeats them in its report.
+        table.attrs["notes"] = tuple(notes)
     return table
 
 
@@ -246,6 +248,25 @@ def _one_row_each(table: pd.DataFrame, body: _Body, path: FilePath) -> pd.DataFr
     _warn(f"{path}: the rows of {len(twice)} repeated id(s) were merged into their {how}: {listing(twice)}.")
     rows = table.groupby(level=0, sort=False)
     return rows.mean() if how == "mean" else rows.sum().where(rows.count().eq(rows.size(), axis=0))
+
+
+def read_with_categories(path: FilePath, transpose: bool | None = None) -> pd.DataFrame:
+    """`read_table`, except that a column of words is kept. A word among numbers is still refused."""
+    try:
+        return read_table(path, transpose)
+    except InputError as refusal:
+        try:
+            table = read_table(path, transpose, text=True)
+        except InputError:
+            raise refusal from None
+        words = (
+            cells.dropna().map(lambda cell: isinstance(cell, str) and not is_number(cell.split()[0]))
+            for _, cells in table.items()
+            if cells.dtype.kind == "O"
+        )
+        if not all(own.all() for own in words):
+            raise
+        return table
 
 
 def read_groups(path: FilePath, predictors: list[str]) -> pd.Series | list[str]:

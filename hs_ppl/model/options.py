@@ -1,6 +1,6 @@
 """The keywords that `PIncModel` and `shrinkage` share, checked and turned into codes and scales."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hs_ppl.errors import InputError, require_choice
-from hs_ppl.priors import Prior
-from hs_ppl.priors.choice import per_group
+from hs_ppl.priors import Horseshoe, Prior
+from hs_ppl.priors.choice import PriorChoice, per_group, resolve
+from hs_ppl.priors.sampled import is_sampled
 from hs_ppl.priors.scales import SCALES, Scales
-from hs_ppl.priors.signals import group_taus
+from hs_ppl.priors.signals import expecting, group_taus
 from hs_ppl.problem.matrices import labels
 
 
@@ -59,7 +60,7 @@ def choose_scales(
     if tau is None and scale == "pooled":
         raise InputError("scale='pooled' needs tau or expected_signals. To estimate τ from data, use hs.fit.")
     tau = _one_each("tau", 1.0 if tau is None else tau, groups)
-    shape = np.array(per_group("shape", np.inf if shape is None else shape, groups))
+    shape = _one_each("shape", np.inf if shape is None else shape, groups)
     return Scales(
         require_positive("tau", tau), require_positive("shape", shape, True), scale == "half-cauchy"
     )
@@ -115,6 +116,38 @@ def _from_signals(
             "expected_signals needs the number of predictors. Give groups, or "
             "tau=hs.priors.tau_from_signals(...) with scale='half-cauchy'."
         )
-    sizes = np.mean([np.bincount(each, minlength=len(groups)) for each in codes], axis=0)
-    typical_error = (standard_error**-2).mean() ** -0.5
-    return group_taus(expected_signals, groups, sizes, 1.0, priors) * typical_error
+    if any(prior.sampled and not isinstance(prior, Horseshoe) for prior in priors):
+        raise InputError(
+            "expected_signals cannot set τ under a prior whose shape is sampled. Give tau, as from "
+            "hs.priors.tau_from_signals at a typical shape."
+        )
+    sizes, typical_error = group_sizes(groups, codes), (standard_error**-2).mean() ** -0.5
+    if not is_sampled(expected_signals):
+        return group_taus(expected_signals, groups, sizes, 1.0, priors) * typical_error
+    counts, log_scales = (
+        jnp.asarray(_one_each("expected_signals", expected_signals, groups)),
+        np.arange(-25, 25, 0.05),
+    )
+    fractions = counts / (
+        sizes
+        if isinstance(expected_signals, Mapping | list | tuple) or np.ndim(expected_signals)
+        else sizes.sum()
+    )
+    found = [
+        jnp.interp(jnp.log(fractions[code]), np.log(prior.signal_fraction(np.exp(log_scales))), log_scales)
+        for code, prior in enumerate(priors)
+    ]
+    return jnp.exp(jnp.stack(found)) * typical_error
+
+
+def group_sizes(groups: Sequence[str], codes: Sequence[np.ndarray]) -> np.ndarray:
+    """The mean size of each group."""
+    return np.mean([np.bincount(each, minlength=len(groups)) for each in codes], axis=0)
+
+
+def choose_priors(
+    prior: PriorChoice, groups: Sequence[str], codes: Sequence[np.ndarray], expected_signals: Any
+) -> tuple[Prior, ...]:
+    """Each group's prior, with any shape that the number of signals decides."""
+    priors = resolve(prior, groups)
+    return expecting(expected_signals, groups, group_sizes(groups, codes), priors) if codes else priors

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro.handlers import scope
 
+from hs_ppl import likelihoods
 from hs_ppl.errors import InputError
-from hs_ppl.likelihoods import NORMAL, Likelihood
-from hs_ppl.model.options import check_standard_error, choose_scales, encode
+from hs_ppl.likelihoods import Likelihood
+from hs_ppl.model.options import check_standard_error, choose_priors, choose_scales, encode
 from hs_ppl.model.sites import Layout, regression
 from hs_ppl.priors import Prior
-from hs_ppl.priors.choice import PriorChoice, resolve
+from hs_ppl.priors.choice import PriorChoice
 from hs_ppl.priors.scales import Scales
 from hs_ppl.problem.inputs import ONE_GROUP
 
@@ -34,6 +35,8 @@ class PIncModel:
     centered
         The centred form pairs with `MeanFieldGuide` and the Gibbs kernel. For NUTS, pass False and
         give ``standard_error``.
+    likelihood
+        As in `hs_ppl.fit`. Under "bernoulli" there is no ``sigma``.
 
     Attributes
     ----------
@@ -44,7 +47,7 @@ class PIncModel:
     many
         Whether each regression has its own group labels.
     likelihood
-        That of the response.
+        That of the response. In a fit's model, ``own_likelihoods`` has it with each regression's slab.
     """
 
     def __init__(
@@ -58,14 +61,16 @@ class PIncModel:
         expected_signals: Any = None,
         standard_error: Any = None,
         centered: bool = True,
+        likelihood: str = "normal",
     ) -> None:
         self.many = _is_list(groups, dimensions=1)
         self.groups, self._codes = (
             ((ONE_GROUP,), []) if groups is None else encode(groups if self.many else [groups])
         )
-        self.priors = resolve(prior, self.groups)
+        self.priors = choose_priors(prior, self.groups, self._codes, expected_signals)
         self.centered = centered
-        self.likelihood: Likelihood = NORMAL
+        self.likelihood: Likelihood = likelihoods.get(likelihood)
+        self.own_likelihoods: list[Likelihood] = []
         self.standard_error = check_standard_error(standard_error, None)
         self.scales = choose_scales(
             self.groups,
@@ -106,8 +111,12 @@ class PIncModel:
             )
         return codes
 
-    def __call__(self, X: Any, y: Any = None) -> None:
-        """Run the model. Leave out ``y`` to predict it."""
+    def __call__(self, X: Any, y: Any = None, unshrunk: Any = None, weights: Any = None) -> None:
+        """Run the model. Leave out ``y`` to predict it.
+
+        ``unshrunk`` holds (n, k) standardised columns, such as one of ones, whose coefficients form the site
+        of that name. ``weights`` are as in `hs_ppl.fit`.
+        """
         listed = _is_list(X, dimensions=2)
         if self.many and not (listed and len(X) == len(self._codes)):
             raise InputError(f"The model is for {len(self._codes)} regressions: X must be a list of as many.")
@@ -117,10 +126,17 @@ class PIncModel:
             response = y[index] if listed and y is not None else y
             design, response = _checked(design, response, index)
             codes = self.codes(design.shape[1], index)
-            layout = Layout.of(codes, self.priors, self.scales, self.likelihood)
+            likelihood = self.own_likelihoods[index] if self.own_likelihoods else self.likelihood
+            layout = Layout.of(codes, self.priors, self.scales, likelihood)
+            extras = (
+                each if each is None else jnp.asarray(each[index] if listed else each, dtype=float)
+                for each in (unshrunk, weights)
+            )
             standard_error = check_standard_error(self.standard_error, len(codes))
             with regression_scope(index, listed):
-                regression(design, response, codes, layout, self.scales, self.centered, standard_error)
+                regression(
+                    design, response, codes, layout, self.scales, self.centered, standard_error, *extras
+                )
 
 
 def regression_scope(index: int, listed: bool) -> AbstractContextManager:

@@ -6,9 +6,9 @@ from typing import Any
 import jax
 
 from hs_ppl.errors import InputError
-from hs_ppl.model.options import check_standard_error, choose_scales, encode
+from hs_ppl.model.options import check_standard_error, choose_priors, choose_scales, encode
 from hs_ppl.model.sites import Layout, coefficients
-from hs_ppl.priors.choice import PriorChoice, resolve
+from hs_ppl.priors.choice import PriorChoice
 from hs_ppl.problem.inputs import ONE_GROUP
 
 
@@ -30,6 +30,7 @@ def shrinkage(
 
     The sites ``name``, ``name_tau`` and ``name_lambda`` appear in the samples. Inside plates, every
     element of the plates gets its own coefficients, λ and τ, with the predictors on the last axis.
+    ``tau``, ``shape``, ``expected_signals`` and a prior's parameters may be values that the model sampled.
 
     Parameters
     ----------
@@ -46,8 +47,8 @@ def shrinkage(
         or ``"pooled"``, τ = ``tau``. By default, gamma if ``shape`` is given, pooled if only ``tau``
         is, and otherwise half-Cauchy.
     tau, shape
-        One number, or one for each group as a sequence or mapping. ``tau`` is 1 by default, and may be
-        a value that the model sampled. An infinite shape fixes that group's τ.
+        One number, or one for each group as a sequence or mapping. ``tau`` is 1 by default. An infinite shape
+        fixes that group's τ.
     expected_signals
         In place of ``tau``: how many coefficients you expect to be far from zero, overall or for each
         group. Needs ``standard_error``.
@@ -59,7 +60,7 @@ def shrinkage(
     sigma
         A factor on all coefficients, such as the noise's standard deviation.
     centered
-        Whether ``name`` is itself the sample site. That suits a hand-written guide, and not NUTS.
+        Whether ``name`` is itself the sample site. That suits a guide or `hs_ppl.GibbsStep`, and not NUTS.
 
     Returns
     -------
@@ -82,7 +83,7 @@ def shrinkage(
     names, (codes,) = encode([groups])
     if size not in (None, len(codes)):
         raise InputError(f"size is {size}, but groups has {len(codes)} labels.")
-    priors = resolve(prior, names)
+    priors = choose_priors(prior, names, [codes], expected_signals)
     standard_error = check_standard_error(standard_error, len(codes))
     scales = choose_scales(
         names,

@@ -78,11 +78,15 @@ class Approximation(Posterior):
     tau_shape, noise_shape
         The shapes (VB's a* and c*) of gamma distributions for τ⁻² and σ⁻², whose means are ``tau ** -2``
         and ``noise_sd ** -2``. The first is infinite where τ is pinned.
+    terms
+        For a likelihood that is not conjugate, the (2, n) precisions and targets of the Gaussian terms that
+        stand for it. X is then the design that they give.
     """
 
     prior_variance: np.ndarray
     tau_shape: np.ndarray
     noise_shape: float
+    terms: np.ndarray | None = None
 
     @abstractmethod
     def pdf(self, values: np.ndarray, columns: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -165,6 +169,11 @@ class EPPosterior(Approximation):
         """Each coefficient's z-score, free of its own shrinkage."""
         return self.cavity_shift / (self.noise_sd * np.sqrt(self.cavity_precision))
 
+    @property
+    def site_mean(self) -> np.ndarray:
+        """Each site's μ, by (E3)."""
+        return self.mean + self.prior_variance * (self.cavity_precision * self.mean - self.cavity_shift)
+
     def marginals(self, columns: np.ndarray | slice = slice(None)) -> NormalMixture:
         """The tilted marginals of some coefficients."""
         group, shift = np.atleast_1d(self.group[columns]), np.atleast_1d(self.cavity_shift[columns])
@@ -213,6 +222,10 @@ class SampledPosterior(Posterior):
         (chain, draw) flags of divergent trajectories; all false for Gibbs.
     compile_seconds, run_seconds
         This regression's share of the time.
+    unshrunk_draws
+        For a likelihood that is not conjugate, those of the coefficients of `Frame.unshrunk`.
+    energy
+        (chain, draw) values of NUTS's Hamiltonian.
     """
 
     beta_draws: np.ndarray
@@ -223,6 +236,8 @@ class SampledPosterior(Posterior):
     diverging: np.ndarray
     compile_seconds: float
     run_seconds: float
+    unshrunk_draws: np.ndarray | None = None
+    energy: np.ndarray | None = None
 
     def quantile(self, probability: float) -> np.ndarray:
         return np.quantile(self.beta_draws, probability, axis=(0, 1))

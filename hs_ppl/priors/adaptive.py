@@ -54,6 +54,14 @@ class Adaptive(BuiltIn):
             )
         object.__setattr__(self, "weights", tuple(weights.tolist()))
 
+    @property
+    def unlearnt(self) -> bool:
+        return self.weights is None
+
+    @property
+    def label(self) -> str:
+        return self.name
+
     def __repr__(self) -> str:
         return "Adaptive()" if self.weights is None else "Adaptive(weights=(...))"
 
@@ -97,8 +105,3 @@ class Adaptive(BuiltIn):
         density = self.log_density(x)
         lower, upper = x[density >= density.max() - drop][[0, -1]]
         return float(lower - (x[1] - x[0])), float(upper + (x[1] - x[0]))
-
-
-def unlearnt(prior: object) -> bool:
-    """Whether a prior's shape is yet to be learnt."""
-    return isinstance(prior, Adaptive) and prior.weights is None

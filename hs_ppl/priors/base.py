@@ -30,16 +30,49 @@ class Prior(ABC):
         The name shown in results and reports.
     slab_scale
         If finite, the density of β has the extra factor exp(−β² / (2σ² slab_scale²)).
+    slab_df
+        If not 0, the slab is instead Piironen and Vehtari's, whose own scale is sampled.
     has_local_scale
         False for ridge, where λ = 1.
     bounds
         The ends of λ's support.
+    sampled
+        Whether a parameter is a value that the user's model sampled. Only `distribution` is then of use.
     """
 
     name: str
     slab_scale: float = inf
+    slab_df: float = 0.0
     has_local_scale: bool = True
     bounds: tuple[float, float] = (0.0, inf)
+    sampled: bool = False
+
+    @property
+    def unlearnt(self) -> bool:
+        """Whether `hs_ppl.fit` has its shape to learn."""
+        return False
+
+    @property
+    def label(self) -> str:
+        """The name, with whatever tells this prior from others of that name."""
+        return self.name
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """How far below and above the mode `along` is accurate. Next to a bound λ runs out of digits."""
+        return 20.0 if self.bounds[0] > 0 else 60.0, 20.0 if self.bounds[1] < inf else 60.0
+
+    def has_base(self, centered: bool) -> bool:
+        """Whether a model samples another variable, of which λ is a function; see `distributions.base_of`."""
+        return not (centered or self.sampled) and self.wall != 0
+
+    def expecting(self, fraction: float) -> "Prior":
+        """The prior to use if this share of the coefficients should be signals. Most leave that to τ."""
+        return self
+
+    def first_scale(self, fraction: float) -> float:
+        """The scale from which empirical Bayes starts, given a guess at the share of signals."""
+        return float(self.scale_for_fraction(fraction))
 
     @property
     @abstractmethod

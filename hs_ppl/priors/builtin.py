@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hs_ppl.errors import InputError
 from hs_ppl.numerics.special import horseshoe_precision, scaled_exp1
 from hs_ppl.priors.base import Prior
+from hs_ppl.priors.sampled import is_sampled
 
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
@@ -23,11 +24,23 @@ class BuiltIn(Prior):
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
+            if value is None and field.default is None:
+                continue
+            if is_sampled(value):
+                object.__setattr__(self, "sampled", True)
+                continue
+            value = value.item() if getattr(value, "shape", None) == () else value
             if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:
                 raise InputError(
                     f"The {self.name} prior's {field.name} must be a positive, finite number; got {value!r}."
                 )
             object.__setattr__(self, field.name, float(value))
+
+    @property
+    def label(self) -> str:
+        changed = [field.name for field in fields(self) if getattr(self, field.name) != field.default]
+        listed = ", ".join(f"{name}={getattr(self, name):g}" for name in changed)
+        return f"{self.name}({listed})" if changed else self.name
 
     @property
     def distribution(self) -> "Distribution":
@@ -77,6 +90,42 @@ class RegularizedHorseshoe(Horseshoe):
 
 
 @dataclass(frozen=True)
+class FinnishHorseshoe(Horseshoe):
+    """Piironen and Vehtari's regularised horseshoe (arXiv:1707.01694), for NUTS and your own models.
+
+    The prior variance of β / σ is c²τ²λ² / (c² + τ²λ²), with c² ~ InverseGamma(ν / 2, ν slab_scale² / 2).
+
+    Parameters
+    ----------
+    slab_scale, slab_df
+        The scale, in units of σ, and the degrees of freedom ν of the Student t that large coefficients
+        follow.
+    """
+
+    name = "finnish-horseshoe"
+    slab_scale: float = 2.0
+    slab_df: float = 4.0
+
+
+@dataclass(frozen=True)
+class TripleGamma(BuiltIn):
+    """The triple gamma of Cadonna, Frühwirth-Schnatter and Knaus (arXiv:1912.03100): λ² ~ F(2a, 2c).
+
+    Parameters
+    ----------
+    a, c
+        A smaller ``a`` sharpens the spike, and a smaller ``c`` thickens the tails. ½ and ½ is the horseshoe.
+    """
+
+    name = "triple-gamma"
+    a: float = 0.25
+    c: float = 0.5
+
+    def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
+        return log_beta_prime_root(np.add(log_lambda, log(self.a / self.c) / 2), self.a, self.c)
+
+
+@dataclass(frozen=True)
 class HorseshoePlus(BuiltIn):
     """The horseshoe+: λ is the product of two half-Cauchy variables."""
 
@@ -120,7 +169,7 @@ class StudentT(BuiltIn):
     df: float = 3.0
 
     def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
-        return _log_density_of_root(-np.asarray(log_lambda), self.df / 2, self.df / 2)
+        return log_gamma_root(-np.asarray(log_lambda), self.df / 2, self.df / 2)
 
     def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         half = self.df / 2
@@ -144,7 +193,7 @@ class NormalGamma(BuiltIn):
     shape: float = 0.5
 
     def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
-        return _log_density_of_root(np.asarray(log_lambda), self.shape, 0.5)
+        return log_gamma_root(np.asarray(log_lambda), self.shape, 0.5)
 
     def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         from scipy.special import kve
@@ -170,7 +219,7 @@ class Laplace(BuiltIn):
     name = "laplace"
 
     def log_density(self, log_lambda: ArrayLike) -> np.ndarray:
-        return _log_density_of_root(np.asarray(log_lambda), 1.0, 0.5)
+        return log_gamma_root(np.asarray(log_lambda), 1.0, 0.5)
 
     def tilted(self, log_l: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         log_root = np.add(log_l, log(2)) / 2
@@ -196,7 +245,12 @@ class Ridge(BuiltIn):
         return np.zeros(count), np.full(count, -log(count))
 
 
-def _log_density_of_root(u: np.ndarray, shape: float, rate: float) -> np.ndarray:
+def log_beta_prime_root(u: np.ndarray, a: float, b: float) -> np.ndarray:
+    """The log density of u = ½ log v, where v is a Gamma(a) variable over a Gamma(b) one."""
+    return log(2) + lgamma(a + b) - lgamma(a) - lgamma(b) + 2 * a * u - (a + b) * np.logaddexp(0, 2 * u)
+
+
+def log_gamma_root(u: np.ndarray, shape: float, rate: float) -> np.ndarray:
     """The log density of u = ½ log v, where v ~ Gamma(shape, rate)."""
     with np.errstate(over="ignore"):
         return log(2) + shape * log(rate) - lgamma(shape) + 2 * shape * u - rate * np.exp(2 * u)

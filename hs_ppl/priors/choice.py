@@ -9,6 +9,8 @@ from hs_ppl.errors import InputError, listing, require_choice
 from hs_ppl.priors import builtin
 from hs_ppl.priors.adaptive import Adaptive
 from hs_ppl.priors.base import Prior
+from hs_ppl.priors.laplace_mixtures import R2D2, DirichletLaplace, DoublePareto
+from hs_ppl.priors.spike_and_slab import SpikeAndSlab
 
 PriorChoice = str | Prior | Mapping[Any, str | Prior]
 BUILT_IN: dict[str, type[builtin.BuiltIn]] = {
@@ -16,11 +18,17 @@ BUILT_IN: dict[str, type[builtin.BuiltIn]] = {
     for kind in (
         builtin.Horseshoe,
         builtin.RegularizedHorseshoe,
+        builtin.FinnishHorseshoe,
         builtin.HorseshoePlus,
         builtin.HalfT,
         builtin.Laplace,
         builtin.StudentT,
         builtin.NormalGamma,
+        builtin.TripleGamma,
+        R2D2,
+        DirichletLaplace,
+        DoublePareto,
+        SpikeAndSlab,
         builtin.Ridge,
         Adaptive,
     )
@@ -39,7 +47,7 @@ def resolve(prior: PriorChoice, groups: Sequence[str]) -> tuple[Prior, ...]:
 def per_group(what: str, value: Any, groups: Sequence[str]) -> list[Any]:
     """One value for each group, from one for all, a sequence in their order, or a mapping by name."""
     if not hasattr(value, "items"):
-        values = list(value) if np.ndim(value) else [value] * len(groups)
+        values = list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value] * len(groups)
         if len(values) != len(groups):
             raise InputError(f"{what} has {len(values)} values, but the groups are {listing(groups)}.")
         return values

@@ -1,16 +1,20 @@
 """The NumPyro distributions of λ under the built-in priors."""
 
 from collections.abc import Callable
-from math import log, pi
+from math import exp, log, pi
 from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpyro.distributions as dist
+from jax.scipy.special import gammaln, ndtri
 from numpyro.distributions import constraints
 from numpyro.distributions.util import validate_sample
 
 from hs_ppl.numerics.special import stirling_gap
+from hs_ppl.priors.base import Prior
+from hs_ppl.priors.laplace_mixtures import LaplaceMixture, spline
+from hs_ppl.priors.spike_and_slab import RELAXATION, SpikeAndSlab
 
 # From this shape on, the cube root of a gamma variable is drawn as a normal one (Wilson and Hilferty).
 # The distribution function is then off by under 1e-6, and JAX's own sampler loses digits in float32.
@@ -93,13 +97,88 @@ class Softened(dist.Distribution):
         return self.local_scale.log_prob(original) + jnp.log(original) - jnp.log(value)
 
 
+class BetaPrimeRoot(dist.Distribution):
+    """The distribution of √v, where v ~ F(2a, 2c)."""
+
+    arg_constraints: ClassVar[dict] = {"a": constraints.positive, "c": constraints.positive}
+    support = constraints.positive
+
+    def __init__(self, a: Any, c: Any) -> None:
+        self.a, self.c = a, c
+        super().__init__(batch_shape=jnp.broadcast_shapes(jnp.shape(a), jnp.shape(c)))
+
+    def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        first, second = jax.random.split(key)
+        above = GammaPower(self.a, self.a, 0.5).sample(first, sample_shape)
+        return above * GammaPower(self.c, self.c, -0.5).sample(second, sample_shape)
+
+    def log_prob(self, value: jax.Array) -> jax.Array:
+        log_odds = 2 * jnp.log(value) + jnp.log(self.a / self.c)
+        kernel = self.a * log_odds - (self.a + self.c) * jnp.logaddexp(0, log_odds)
+        return kernel - (gammaln(self.a) + gammaln(self.c) - gammaln(self.a + self.c)) - jnp.log(value / 2)
+
+
+class LaplaceScale(dist.Distribution):
+    """λ under a `LaplaceMixture`: drawn from its factors, with its density from the prior's table."""
+
+    arg_constraints: ClassVar[dict] = {}
+    pytree_aux_fields = ("prior",)
+    support = constraints.positive
+
+    def __init__(self, prior: LaplaceMixture) -> None:
+        self.prior = prior
+        super().__init__()
+
+    def sample(self, key: jax.Array, sample_shape: tuple[int, ...] = ()) -> jax.Array:
+        return _factors(self.prior).sample(key, sample_shape).prod(axis=-1)
+
+    def log_prob(self, value: jax.Array) -> jax.Array:
+        table, u = spline(self.prior), jnp.log(value)
+        first, step, cells = table.x[0], table.x[1] - table.x[0], len(table.x) - 1
+        inside = jnp.clip(u, first, table.x[-1])
+        cell = jnp.clip(((inside - first) / step).astype(int), 0, cells - 1)
+        t, (cubic, square, linear, constant) = inside - first - cell * step, jnp.asarray(table.c)[:, cell]
+        slope = (3 * cubic * t + 2 * square) * t + linear
+        return ((cubic * t + square) * t + linear) * t + constant + slope * (u - inside) - u
+
+
+def _factors(prior: LaplaceMixture) -> dist.Distribution:
+    """The variables whose product is λ."""
+    return GammaPower(
+        *(jnp.array(own, float) for own in zip((1.0, 0.5, 0.5), *prior.factors, strict=True))
+    ).to_event(1)
+
+
+def _spike_and_slab(prior: SpikeAndSlab) -> dist.Distribution:
+    between = dist.transforms.AffineTransform(prior.spike, 1 - prior.spike, domain=constraints.unit_interval)
+    return dist.TransformedDistribution(
+        dist.Normal(prior.mode, RELAXATION), [dist.transforms.SigmoidTransform(), between]
+    )
+
+
+def base_of(prior: Prior) -> tuple[dist.Distribution, Callable[[jax.Array], jax.Array]]:
+    """If the prior `Prior.has_base`: the distribution of that variable, and its map to λ."""
+    if isinstance(prior, SpikeAndSlab):
+        spike, centre = prior.spike, ndtri(prior.chance)
+        return dist.Normal(), lambda base: spike + (1 - spike) * jax.nn.sigmoid(RELAXATION * (centre + base))
+    if isinstance(prior, LaplaceMixture) and prior.sampled:
+        return _factors(prior), lambda base: base.prod(axis=-1)
+    # Trajectories diverge at a light tail, whose curvature grows exponentially in log λ but not in λ^±1.
+    typical = exp(prior.mode)
+    return Softened(prior.distribution, typical, prior.wall), lambda base: typical * base**prior.wall
+
+
 LOCAL_SCALES: dict[str, Callable[[Any], dist.Distribution]] = {
-    "horseshoe": lambda _: dist.HalfCauchy(1.0),
-    "regularized-horseshoe": lambda _: dist.HalfCauchy(1.0),
+    **dict.fromkeys(
+        ["horseshoe", "regularized-horseshoe", "finnish-horseshoe"], lambda _: dist.HalfCauchy(1.0)
+    ),
+    **dict.fromkeys(["r2d2", "dirichlet-laplace", "double-pareto"], LaplaceScale),
     "horseshoe-plus": lambda _: HalfCauchyProduct(),
     "half-t": lambda prior: dist.FoldedDistribution(dist.StudentT(prior.df)),
     "laplace": lambda _: GammaPower(1.0, 0.5, 0.5),
     "student-t": lambda prior: GammaPower(prior.df / 2, prior.df / 2, -0.5),
     "normal-gamma": lambda prior: GammaPower(prior.shape, 0.5, 0.5),
+    "triple-gamma": lambda prior: BetaPrimeRoot(prior.a, prior.c),
+    "spike-and-slab": _spike_and_slab,
     "ridge": lambda _: dist.Delta(1.0),
 }

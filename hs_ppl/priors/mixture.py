@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hs_ppl.errors import InputError
 from hs_ppl.numerics import quadrature
 from hs_ppl.priors.base import Prior
+from hs_ppl.priors.sampled import is_sampled
 from hs_ppl.priors.table import tabulate
 
 if TYPE_CHECKING:
@@ -49,13 +50,14 @@ class ScaleMixture(Prior):
     """
 
     def __init__(self, distribution: "Distribution", name: str | None = None) -> None:
-        self.bounds = _bounds(distribution)
-        self._distribution = distribution
-        self.recipe = _recipe(distribution)
+        self._distribution, self.sampled = distribution, _has_sampled_parameters(distribution)
+        self.bounds = _bounds(distribution, self.sampled)
+        self.recipe = None if self.sampled else _recipe(distribution)
         self.name = name or (_spell(self.recipe) if self.recipe else type(distribution).__name__)
         # Equal distributions share their compiled density and their table.
         self._identity = repr(self.recipe) if self.recipe else id(distribution)
-        _require_integrable(self)
+        if not self.sampled:
+            _require_integrable(self)
 
     def __repr__(self) -> str:
         return f"ScaleMixture({self.name})"
@@ -101,9 +103,14 @@ def _compiled_log_prob(prior: ScaleMixture) -> Callable[[np.ndarray], np.ndarray
     return log_prob
 
 
-def _bounds(distribution: Any) -> tuple[float, float]:
+def _has_sampled_parameters(distribution: Any) -> bool:
+    from numpyro.distributions import Distribution
+
+    return isinstance(distribution, Distribution) and is_sampled(distribution)
+
+
+def _bounds(distribution: Any, sampled: bool) -> tuple[float, float]:
     """The ends of the support, once it is clear that this is the distribution of one positive number."""
-    import jax
     from numpyro.distributions import Distribution
 
     if not isinstance(distribution, Distribution):
@@ -112,8 +119,6 @@ def _bounds(distribution: Any) -> tuple[float, float]:
             f"numpyro.distributions.HalfCauchy(1.0); got {distribution!r}."
         )
     kind, support = type(distribution).__name__, distribution.support
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(distribution)):
-        raise InputError(f"This {kind} has traced parameters. Build the ScaleMixture outside the model.")
     if distribution.shape():
         raise InputError(
             f"λ is one number, but this {kind} has shape {distribution.shape()}. "
@@ -125,7 +130,11 @@ def _bounds(distribution: Any) -> tuple[float, float]:
             "For a constant λ use prior='ridge'."
         )
     support = getattr(support, "base_constraint", support)
-    low, high = float(getattr(support, "lower_bound", -inf)), float(getattr(support, "upper_bound", inf))
+    ends = getattr(support, "lower_bound", -inf), getattr(support, "upper_bound", inf)
+    low, high = (
+        open_end if sampled and is_sampled(end) else float(end)
+        for end, open_end in zip(ends, (0.0, inf), strict=True)
+    )
     if not 0 <= low < high:
         raise InputError(
             f"λ is a scale and must be positive, but this {kind} has the support {support}. "

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hs_ppl.errors import InputError
 from hs_ppl.priors.base import Prior
 from hs_ppl.priors.choice import per_group, resolve
+from hs_ppl.priors.sampled import is_sampled
 
 
 def tau_from_signals(
@@ -53,20 +54,34 @@ def group_taus(
     column_norm
         The typical length of a predictor's column, overall or in each group.
     """
-    sizes = np.asarray(sizes, dtype=float)
-    if isinstance(expected_signals, Mapping) or np.ndim(expected_signals):
-        counts = per_group("expected_signals", expected_signals, groups)
-        fractions = [
-            _fraction(count, size, f" in group '{group}'")
-            for count, size, group in zip(counts, sizes, groups, strict=True)
-        ]
-    else:
-        fractions = [_fraction(expected_signals, sizes.sum(), "")] * len(groups)
+    fractions = _fractions(expected_signals, groups, sizes)
     scales = [prior.scale_for_fraction(fraction) for prior, fraction in zip(priors, fractions, strict=True)]
     return np.array(scales) / np.asarray(column_norm)
 
 
+def expecting(
+    expected_signals: Any, groups: Sequence[str], sizes: ArrayLike, priors: Sequence[Prior]
+) -> tuple[Prior, ...]:
+    """The priors, with any shape that the number of signals decides. The arguments are as in `group_taus`."""
+    if expected_signals is None or is_sampled(expected_signals):
+        return tuple(priors)
+    fractions = _fractions(expected_signals, groups, sizes)
+    return tuple(prior.expecting(fraction) for prior, fraction in zip(priors, fractions, strict=True))
+
+
+def _fractions(expected_signals: Any, groups: Sequence[str], sizes: ArrayLike) -> list[float]:
+    sizes = np.asarray(sizes, dtype=float)
+    if isinstance(expected_signals, Mapping | list | tuple) or np.ndim(expected_signals):
+        counts = per_group("expected_signals", expected_signals, groups)
+        return [
+            _fraction(count, size, f" in group '{group}'")
+            for count, size, group in zip(counts, sizes, groups, strict=True)
+        ]
+    return [_fraction(expected_signals, sizes.sum(), "")] * len(groups)
+
+
 def _fraction(count: Any, size: float, place: str) -> float:
+    count = count.item() if getattr(count, "shape", None) == () else count
     if isinstance(count, bool) or not isinstance(count, Real) or not 0 < float(count) < size:
         raise InputError(
             f"expected_signals{place} must be above 0 and below the number of predictors, {size:g}; "

@@ -8,9 +8,18 @@ import numpy as np
 
 from hs_ppl.errors import InputError, listing
 from hs_ppl.problem.data import Data, checksum
+from hs_ppl.problem.frame import Frame
 from hs_ppl.problem.regression import Regression, prepare, working_arrays
 
-_PARTS = ("names", "groups", "predictors' values", "responses' values", "covariates' values", "weights")
+_PARTS = (
+    "names",
+    "groups",
+    "predictors' values",
+    "responses' values",
+    "covariates' values",
+    "weights",
+    "co-data",
+)
 
 
 class Problem:
@@ -71,6 +80,24 @@ class Problem:
     def design(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """A regression's working X and y."""
         return working_arrays(self.data(index), self.regressions[index], self.intercept)
+
+    def frame(self, index: int) -> Frame:
+        """A regression in working units, with nothing projected out."""
+        return Frame(self.data(index), self.regressions[index], self.intercept, self.standardize)
+
+    @property
+    def awaits_codata(self) -> bool:
+        """Whether it has co-data whose multipliers are yet to be learnt."""
+        unlearnt = self.regressions[0].multiplier is None and not self.is_network
+        return unlearnt and self.data(0).codata is not None
+
+    def rescaled(self, multipliers: Iterable[np.ndarray]) -> "Problem":
+        """With each regression's `Regression.multiplier`."""
+        new = copy(self)
+        new.regressions = [
+            each.rescaled(own) for each, own in zip(self.regressions, multipliers, strict=True)
+        ]
+        return new
 
     def columns(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         """`design` as a block stores it."""
@@ -153,7 +180,15 @@ class Problem:
 
 def _checksums(source: Sequence[Data], position: int) -> list[int]:
     data = source[position]
-    parts = ((data.name, *data.predictors), data.groups, data.X, data.y, data.covariates, data.weights)
+    parts = (
+        (data.name, *data.predictors),
+        data.groups,
+        data.X,
+        data.y,
+        data.covariates,
+        data.weights,
+        data.codata and data.codata.values,
+    )
     return [checksum(part) for part in parts]
 
 

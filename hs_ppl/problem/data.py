@@ -1,10 +1,18 @@
 """One regression as the user gave it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
+
+
+class Codata(NamedTuple):
+    """(s, sources) values, NaN where missing. A source with ``levels`` holds positions among them."""
+
+    values: np.ndarray
+    names: tuple[str, ...]
+    levels: tuple[tuple[str, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,12 @@ class Data:
         Each sample's positive weight, if they differ.
     samples
         Their ids, if they have any.
+    classes
+        If the response is binary, the labels that its 0 and its 1 stand for.
+    unit
+        What the working model divides the response by, if not by its sd.
+    codata
+        What is known of each predictor.
     """
 
     name: str
@@ -36,6 +50,9 @@ class Data:
     covariate_names: tuple[str, ...]
     weights: np.ndarray | None = None
     samples: tuple[str, ...] | None = None
+    classes: tuple[str, ...] = ()
+    unit: float | None = None
+    codata: Codata | None = None
 
     @property
     def sample_names(self) -> tuple[str, ...]:

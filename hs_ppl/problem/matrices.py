@@ -70,7 +70,9 @@ def sample_ids(table: Any) -> tuple[str, ...] | None:
 
 
 def as_frame(table: Any) -> Any:
-    """An AnnData object's ``X`` as a DataFrame of observations by variables; anything else as it is."""
+    """An AnnData object's ``X``, or a polars table, as pandas' own; anything else as it is."""
+    if type(table).__module__.startswith("polars"):
+        return _from_polars(table)
     if not (hasattr(table, "obs_names") and hasattr(table, "to_df")):
         return table
     if table.X is None:
@@ -79,6 +81,17 @@ def as_frame(table: Any) -> Any:
             "as from to_df(layer=...)."
         )
     return table.to_memory().to_df() if table.isbacked else table.to_df()
+
+
+def _from_polars(table: Any) -> pd.DataFrame | pd.Series:
+    """Column by column, since polars' own ``to_pandas`` needs pyarrow."""
+    if hasattr(table, "collect"):
+        table = table.collect()
+    if hasattr(table, "get_columns"):
+        return pd.DataFrame({column.name: _from_polars(column) for column in table.get_columns()})
+    numeric = table.dtype.is_integer() or table.dtype.is_float()
+    cells = pd.Series(table.to_numpy() if numeric else table.to_list(), name=table.name or None)
+    return cells.astype("category") if str(table.dtype).startswith(("Categorical", "Enum")) else cells
 
 
 def called(table: Any, what: str) -> str:
@@ -102,7 +115,7 @@ def as_matrix(table: Any, what: str, prefix: str = "x", categories: bool = False
         Whether to code text and categorical columns as 0/1 contrasts instead of refusing them.
     """
     what = called(table, what)
-    table = _tabular(as_frame(table), what)
+    table = tabular(table, what)
     if isinstance(table, np.ndarray):
         return Matrix(what, table, _numbered(prefix, table.shape[1]))
     columns = labels(table.columns.tolist())
@@ -132,14 +145,15 @@ def _numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{column}" for column in range(count))
 
 
-def _tabular(table: Any, what: str) -> np.ndarray | pd.DataFrame:
+def tabular(table: Any, what: str) -> np.ndarray | pd.DataFrame:
     """A two-dimensional float64 array, or a DataFrame where there are labels or cells to look at."""
+    table = as_frame(table)
     if isinstance(table, pd.DataFrame):
         return table
     if isinstance(table, pd.Series):
         return table.to_frame()
     if hasattr(table, "to_pandas"):
-        return _tabular(table.to_pandas(), what)
+        return tabular(table.to_pandas(), what)
     if table is None or np.isscalar(table) or hasattr(table, "__fspath__"):
         raise InputError(
             f"{what} must be an array or a DataFrame, not {table!r}. To read a file, use hs_ppl.read_table."
@@ -192,6 +206,8 @@ def _coded(cells: pd.Series, matrix: Matrix, column: int, categories: bool) -> d
         raise InputError(
             f"{matrix.what}: column '{name}' holds text or categories ({listing(levels, 3)}), not numbers. "
             "Make it the index if these are sample ids; otherwise remove it or code it as numbers."
+            + " For a response with two classes, give likelihood='bernoulli'."
+            * (len(levels) == 2)
         )
     question_spelling(levels, f"{matrix.what}, column '{name}'")
     if len(levels) > 1:
@@ -224,7 +240,7 @@ def match_columns(table: Any, names: Sequence[str], what: str) -> np.ndarray:
     if isinstance(table, pd.Series) and set(names) <= set(labels(table.index)):
         table = table.to_frame().T
     vector = not isinstance(table, Mapping) and np.ndim(table) == 1
-    table = _tabular(table, what)
+    table = tabular(table, what)
     if isinstance(table, pd.DataFrame) and not is_default(table.columns):
         table = _named_columns(table.set_axis(list(labels(table.columns)), axis=1), names, what)
     elif vector and len(names) > 1:

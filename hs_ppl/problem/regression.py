@@ -1,7 +1,7 @@
 """One regression made ready for the engines, with the way back to the user's units."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -34,9 +34,12 @@ class Regression:
     x_scale, y_scale
         What the working columns and the response were divided by.
     energy
-        The squared length of every working column.
+        The squared length of every working column, before any ``multiplier``. For a binary response it is
+        multiplied by that response's variance, so that it is always the information on a coefficient.
     redundant
         Covariates that the intercept and earlier covariates explain.
+    multiplier
+        What co-data multiply each working column's prior scale by. It is part of ``x_scale``.
     """
 
     name: str
@@ -50,6 +53,18 @@ class Regression:
     y_scale: float
     energy: np.ndarray
     redundant: tuple[str, ...] = ()
+    multiplier: np.ndarray | None = None
+
+    def rescaled(self, multiplier: np.ndarray) -> "Regression":
+        """With these multipliers in place of any others: a longer column has a wider prior."""
+        change = multiplier / (1 if self.multiplier is None else self.multiplier)
+        weight = self.weight * change[self.column]
+        return replace(self, weight=weight, x_scale=self.x_scale / change, multiplier=multiplier)
+
+    @property
+    def information(self) -> np.ndarray:
+        """`energy` with the multipliers."""
+        return self.energy if self.multiplier is None else self.energy * self.multiplier**2
 
     @property
     def size(self) -> int:
@@ -88,6 +103,8 @@ class Regression:
         """The matrix whose product with the working coefficients is ``X`` times the user's."""
         folded = np.zeros((self.size, len(X)))
         fitted = self.fitted
+        if len(fitted) == self.size:
+            return X[:, fitted] * self.weight[fitted]
         np.add.at(folded, self.column[fitted], (X[:, fitted] * self.weight[fitted]).T)
         return folded.T
 
@@ -122,8 +139,12 @@ def prepare(data: Data, intercept: bool, standardize: bool) -> Regression:
     x_scale = np.where(varies & standardize, spread / np.sqrt(samples), 1.0)
     # The noise prior is stated for a response of unit variance, except in the paper's own model.
     y_scale = float(lengths(y)[0] / np.sqrt(samples)) if standardize or intercept else 1.0
+    if data.unit is not None and (standardize or intercept):
+        y_scale = data.unit
     X /= x_scale
-    energy = np.einsum("ij,ij->j", X, X)
+    energy = np.einsum("ij,ij->j", X, X) * (
+        np.cov(data.y, aweights=data.weights, ddof=0) if data.classes else 1
+    )
     leader, sign = _find_identical(X, varies, data.groups)
     source = np.flatnonzero(varies & (leader == np.arange(len(leader))))
     column = np.where(varies, np.searchsorted(source, leader), -1)

@@ -11,6 +11,9 @@ from hs_ppl.problem.data import Data, checksum
 from hs_ppl.problem.projection import Projection
 from hs_ppl.problem.regression import Regression, require_rows
 
+OPTIONS = ("covariates", "covariate_names", "intercept", "standardize", "scale_responses", "weights")
+"""The keywords of `SharedProblem`, which are its attributes too."""
+
 
 class _Columns(NamedTuple):
     names: tuple[str, ...]
@@ -121,6 +124,11 @@ class SharedProblem(Problem):
             self.names, self.groups, self.classes, scale, y_scale, energy, np.arange(count - 1)
         )
         self.regressions = [_Node(columns, node, len(working), redundant) for node in range(count)]
+
+    def with_classes(self, classes: np.ndarray, groups: Sequence[str]) -> "SharedProblem":
+        """The same data in other groups."""
+        options = {name: getattr(self, name) for name in OPTIONS}
+        return SharedProblem(self.matrix, self.names, classes, groups, **options)
 
     def data(self, index: int) -> Data:
         """A regression in the user's units."""

@@ -2,9 +2,11 @@
 
 from os import PathLike
 
+from hs_ppl.diagnostics.model_checks import ModelChecks
 from hs_ppl.diagnostics.prose import count
 from hs_ppl.report.page import write_page
 from hs_ppl.result import Result
+from hs_ppl.storage.saved import AbsentData
 
 _SHOWN = 20
 
@@ -18,12 +20,15 @@ def write(result: Result, path: str | PathLike[str]) -> None:
         "a 95% interval that excludes zero."
     )
     columns = ["response"] * (not single) + ["predictor"] + ["group"] * (len(result.problem.groups) > 1)
-    largest = table.nlargest(_SHOWN, "kappa")[[*columns, "mean", "sd", "lower", "upper", "kappa"]]
+    largest = table.nlargest(_SHOWN, "kappa")[
+        [*columns, "mean", "sd", "lower", "upper", "kappa", "shrinkage"]
+    ]
     unshrunk = result.unshrunk().drop(columns="response") if single else []
     write_page(
         "fit.html",
         path,
         fit=result,
+        checks=None if isinstance(result.problem.source, AbsentData) else ModelChecks(result),
         headline=headline if result.converged else "The fit did not converge: do not rely on these numbers.",
         advice=result.engine.advice if result.converged else "The notes below say what failed.",
         largest=largest.rename(columns={"kappa": "κ"}),

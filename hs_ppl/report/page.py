@@ -3,6 +3,7 @@
 Templates extend ``base.html`` and use the macros of ``parts.html``. Everything they print is escaped.
 """
 
+import re
 import warnings
 from base64 import b64encode
 from collections.abc import Mapping
@@ -19,10 +20,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from hs_ppl import __version__
+from hs_ppl.diagnostics.model_checks import ModelChecks
 from hs_ppl.io.output import write_text
 from hs_ppl.report import plots, wording
 
 _DOTS_PER_INCH, _COLOURS = 170, 96
+_FOLDERS = re.compile(
+    r"""(?<![^\s'"(“=])(?:/|[A-Za-z]:[/\\]|\\\\)(?:(?:[^/\\\s:'".,]+ ){0,4}[^/\\\s:'"]+[/\\])+"""
+)
 
 
 def write_page(template: str, path: str | PathLike[str], **context: Any) -> None:
@@ -38,12 +43,17 @@ def write_page(template: str, path: str | PathLike[str], **context: Any) -> None
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, image=_image, cells=_cells)
-    environment.globals.update(version=__version__, plots=plots, wording=wording)
+    environment.filters.update(number=number, image=_image, cells=_cells, unlocated=unlocated)
+    environment.globals.update(version=__version__, plots=plots, wording=wording, checks_of=ModelChecks)
     with style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         text = environment.get_template(template).render(context)
     write_text(text, path)
+
+
+def unlocated(text: object) -> str:
+    """With every absolute path cut to its file's name: a report is passed on, and folders name people."""
+    return _FOLDERS.sub("", str(text))
 
 
 def number(value: Any, spec: str | None = None) -> str:
@@ -53,7 +63,7 @@ def number(value: Any, spec: str | None = None) -> str:
     if value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
         return "–"
     if not isinstance(value, Real):
-        return str(value)
+        return unlocated(value) if " " in str(value) else str(value)
     size = abs(float(value))
     if np.isinf(size):
         text = "∞" if float(value) > 0 else "-∞"

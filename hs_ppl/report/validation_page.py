@@ -1,6 +1,7 @@
 """The page about a validation."""
 
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,6 +10,9 @@ from hs_ppl.diagnostics.measurements import Measurements
 from hs_ppl.diagnostics.prose import method_label
 from hs_ppl.diagnostics.verdict import judge
 from hs_ppl.report.page import write_page
+
+if TYPE_CHECKING:
+    from hs_ppl.diagnostics.sites import SiteMeasurements
 
 _CONVERGENCE = {
     "method": "Sampler",
@@ -43,6 +47,7 @@ _TIMING = {
     "ess": "ESS",
     "ess_per_second": "ESS per s",
 }
+_IMPORTANCE = {"method": "Method", "response": "Response", "k": "Pareto k̂"}
 _FORMATS = {
     **dict.fromkeys(["Error of mean", "Largest error", "Sd ratio", "Width ratio", "Distance"], ".2f"),
     **dict.fromkeys(["Compiling, s", "Running, s"], ",.2f"),
@@ -54,19 +59,20 @@ _FORMATS = {
 
 def write(check: Measurements, path: str | PathLike[str]) -> None:
     """Write the verdict, and then the evidence for it."""
-    verdict, summary = judge(check), check.summary()
+    summary = check.summary()
     many = len(check.fit.problem) > 1 or bool(check.scope)
     hidden = [] if many else ["response", "regressions"]
     graded = summary[["means", "intervals"]].replace(grading.UNGRADED, None)
     failed = check.convergence[~check.convergence["converged"]]
-    notes = [*check.skipped.values(), *check.fit.problem.notes, *check.fit.model_doubts]
+    checks = check.model_checks
+    shapes = pd.DataFrame(columns=list(_IMPORTANCE)) if check.pareto_k is None else check.pareto_k
     write_page(
         "validation.html",
         path,
         check=check,
-        verdict=verdict,
-        tone="bad" if verdict.passed is None else "caution" if verdict.doubted else "good",
-        notes=notes,
+        verdict=judge(check),
+        checks=checks,
+        importance=_table(shapes, _IMPORTANCE, hidden),
         faults=[
             f"{method_label(row.method)}{f' for “{row.response}”' * many} did not converge. {row.reason}"
             for row in failed.head(6).itertuples()
@@ -77,6 +83,38 @@ def write(check: Measurements, path: str | PathLike[str]) -> None:
         formats=_FORMATS,
         grading=grading,
         marginals=marginals,
+    )
+
+
+def write_model(check: "SiteMeasurements", path: str | PathLike[str]) -> None:
+    """The same for any NumPyro model."""
+    from hs_ppl.diagnostics.sites import CORRELATION_LIMIT, MOST_CORRELATED
+
+    summary, sites = check.summary(), {"site": "Site", "elements": "Elements"}
+    graded = summary[["means", "intervals"]].replace(grading.UNGRADED, None)
+    pairs = {
+        "method": "Method",
+        "first": "Of",
+        "second": "With",
+        "correlation": "Correlation",
+        "reference": "By NUTS",
+        "accurate": "Accurate",
+    }
+    write_page(
+        "model.html",
+        path,
+        check=check,
+        convergence=check.convergence.rename(columns=sites | _CONVERGENCE),
+        accuracy=_table(
+            summary.assign(**graded), {"method": "Method"} | sites | _ACCURACY, ["effect", "coefficients"]
+        ),
+        importance=_table(check.pareto_k, _IMPORTANCE, ["response"]),
+        pairs=_table(check.correlations.groupby("method", sort=False).head(3), pairs, []),
+        timing=_table(check.timing, _TIMING, ["regressions", "ess", "ess_per_second"]),
+        formats=_FORMATS,
+        grading=grading,
+        limit=CORRELATION_LIMIT,
+        most_correlated=MOST_CORRELATED,
     )
 
 

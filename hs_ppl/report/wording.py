@@ -7,6 +7,7 @@ from dataclasses import fields
 import pandas as pd
 
 from hs_ppl.diagnostics.prose import count, joined, method_label
+from hs_ppl.likelihoods.bernoulli import describe_classes
 from hs_ppl.posterior import SampledPosterior
 from hs_ppl.result import Result
 
@@ -17,12 +18,18 @@ def size(fit: Result, prior: bool = True) -> str:
     """What was fitted, in a line."""
     problem = fit.problem
     predictors = [len(regression.fitted) for regression in problem.regressions]
-    priors = " and ".join(dict.fromkeys(prior.name for prior in fit.priors))
+    priors = " and ".join(dict.fromkeys(prior.label for prior in fit.priors))
     ending = f" in {len(problem.groups)} groups" * (len(problem.groups) > 1) + f" · {priors} prior" * prior
+    ending += f" · {fit.likelihood.name} likelihood" * (not fit.likelihood.conjugate)
     if len(problem) > 1:
         return f"{len(problem):,} regressions · {count(sum(predictors), 'coefficient')}{ending}"
     data = problem.data(0)
     return f"Response “{data.name}” · {len(data.y):,} samples · {count(predictors[0], 'predictor')}{ending}"
+
+
+def classes(fit: Result) -> str:
+    """Which class is the case, for the first responses."""
+    return " ".join(describe_classes(fit.problem.data(index)) for index in range(min(len(fit.classes), 3)))
 
 
 def doubts_by_name(fits: Mapping[str, Result]) -> list[str]:
@@ -38,7 +45,9 @@ def grouping(fit: Result) -> str:
     """Whether the groups made a difference to the shrinkage."""
     table = fit.hyperparameters.query("source != 'empty'")
     if len(table) == 1:
-        return "All predictors are in one group, so no prior information was used."
+        return "All predictors are in one group" + (
+            ". τ is their mean scale." if fit.codata else ", so no prior information was used."
+        )
     if (table["source"] == "given").all():
         return "The scales were given, not estimated, so they say nothing about the worth of the groups."
     if len({fit.priors[fit.problem.groups.index(group)] for group in table.index}) > 1:

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from hs_ppl.errors import listing
 from hs_ppl.posterior import Posterior, SampledPosterior, VBPosterior
 from hs_ppl.priors import Adaptive, Prior
 from hs_ppl.priors.scales import NOISE_RATE
 from hs_ppl.problem import Problem
+from hs_ppl.problem.projection import Projection
 from hs_ppl.scales.limits import LOWER, SHAPE, UPPER
 
 _OWN_KNOWLEDGE = " To use your own knowledge instead, give expected_signals or tau."
@@ -26,6 +28,7 @@ _LIMITS = {
 _MOST_EXCESS = 0.15
 """The rise in squared prediction error from which VB is doubted."""
 _MOST_PRIOR_SHARE = 0.1
+_FEWEST_SDS = 6.0
 
 
 def at_limits(limits: Sequence[str], groups: Sequence[str]) -> list[str]:
@@ -63,6 +66,39 @@ def divergences(posteriors: Sequence[Posterior]) -> list[str]:
         f"{count:,} of NUTS's trajectories diverged, so it may miss part of a tail. Method 'gibbs' does not."
     )
     return [text] if count else []
+
+
+def wild_responses(problem: Problem, posteriors: Sequence[Posterior]) -> list[str]:
+    """Whether some residuals are larger than Gaussian noise would make any in 1,000 such studies."""
+    found, total = [], sum(each.rows for each in problem.regressions)
+    for index, (regression, posterior) in enumerate(zip(problem.regressions, posteriors, strict=True)):
+        data, beta = problem.data(index), np.zeros(len(regression.column))
+        beta[regression.fitted] = regression.to_user(posterior.mean)
+        residual = data.y - data.X @ beta
+        if data.covariates.size:
+            projection = Projection(data.covariates, problem.intercept, data.weights)
+            residual -= projection.columns @ (projection.solver() @ residual)
+        size = np.abs(residual - np.sort(residual)[len(residual) // 2]) * (
+            1 if data.weights is None else data.weights**0.5
+        )
+        sd = np.sort(size)[int(0.8 * (len(size) - 1))] / special.ndtri(0.9)
+        wild = size > sd * max(-special.stdtrit(regression.rows / 2, 5e-4 / total), _FEWEST_SDS)
+        if sd > 0 and wild.any() and len(np.unique(data.y)) > 2:
+            of = f" in {regression.name}" * (len(problem) > 1)
+            found += [
+                (size[row] / sd, f"{data.sample_names[row]}{of} ({data.y[row]:.4g})")
+                for row in np.flatnonzero(wild)
+            ]
+    if not found:
+        return []
+    found.sort(reverse=True)
+    return [
+        f"{len(found):,} response(s) lie far from the fit, by up to "
+        f"{found[0][0]:,.0f} times the spread of the "
+        f"others: {listing((name for _, name in found), 5)}. Under Gaussian noise "
+        "they can decide the answer. "
+        "Correct any errors, or give likelihood='student-t' (--likelihood student-t)."
+    ]
 
 
 def noise_from_prior(problem: Problem, posteriors: Sequence[Posterior]) -> list[str]:

@@ -1,6 +1,7 @@
 """From what the user says about the hyperparameters to priors and `Scales`, and back to a table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,27 @@ import pandas as pd
 
 from hs_ppl.errors import InputError
 from hs_ppl.posterior import Hyperparameters, Posterior, SampledPosterior
-from hs_ppl.priors import Adaptive, Prior, resolve
-from hs_ppl.priors.adaptive import unlearnt
+from hs_ppl.priors import Adaptive, Prior, SpikeAndSlab, resolve
 from hs_ppl.priors.choice import per_group
 from hs_ppl.priors.scales import Scales
-from hs_ppl.priors.signals import group_taus
+from hs_ppl.priors.signals import expecting, group_taus
 from hs_ppl.scales.limits import Census, expected_signals, for_evidence
 from hs_ppl.settings import Settings
 
 
-def given_priors(settings: Settings, groups: Sequence[str]) -> tuple[Prior, ...]:
-    """Each group's prior; an adaptive one has the weights in ``hyperparameters``, if there are any."""
-    priors, given = resolve(settings.prior, groups), _rows(settings, groups)
+def given_priors(settings: Settings, groups: Sequence[str], sizes: Census) -> tuple[Prior, ...]:
+    """Each group's prior, with any shape that ``hyperparameters`` or ``expected_signals`` gives it."""
+    priors = expecting(
+        settings.expected_signals, groups, sizes.typical_counts, resolve(settings.prior, groups)
+    )
+    given = _rows(settings, groups)
+    if given is not None and "inclusion" in given:
+        priors = tuple(
+            replace(prior, inclusion=own)
+            if isinstance(prior, SpikeAndSlab) and prior.unlearnt and own > 0
+            else prior
+            for prior, own in zip(priors, per_group("inclusion", given["inclusion"], groups), strict=True)
+        )
     if given is None or "weights" not in given:
         return priors
     found = []
@@ -31,7 +41,7 @@ def given_priors(settings: Settings, groups: Sequence[str]) -> tuple[Prior, ...]
                 f"hyperparameters are those of the adaptive prior for the group '{group}', and mean nothing "
                 f"under the {prior.name} prior. Give prior='adaptive' too."
             )
-        found.append(Adaptive(weights) if unlearnt(prior) and not np.all(pd.isna(weights)) else prior)
+        found.append(Adaptive(weights) if prior.unlearnt and np.ndim(weights) else prior)
     return tuple(found)
 
 
@@ -53,7 +63,7 @@ def given_scales(
         tau = group_taus(settings.expected_signals, groups, sizes.typical_counts, sizes.norm, priors)
     elif half_cauchy:
         # An adaptive prior's weights are learnt in units of this scale, so its grid must suit the data.
-        tau = np.where([unlearnt(prior) for prior in priors], for_evidence(sizes, priors).start, 1.0)
+        tau = np.where([prior.unlearnt for prior in priors], for_evidence(sizes, priors).start, 1.0)
     else:
         return None
     return Scales(tau, shape, half_cauchy)
@@ -91,6 +101,8 @@ def table(
     )
     if any(isinstance(prior, Adaptive) for prior in priors):
         found["weights"] = [prior.weights if isinstance(prior, Adaptive) else None for prior in priors]
+    if any(isinstance(prior, SpikeAndSlab) for prior in priors):
+        found["inclusion"] = [prior.chance if isinstance(prior, SpikeAndSlab) else np.nan for prior in priors]
     return found
 
 

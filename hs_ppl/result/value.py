@@ -11,13 +11,16 @@ import pandas as pd
 
 from hs_ppl import engines, likelihoods
 from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice, warn
+from hs_ppl.likelihoods.bernoulli import describe_classes
 from hs_ppl.posterior import Hyperparameters, Posterior, VBPosterior
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
 from hs_ppl.problem import Problem
-from hs_ppl.problem.matrices import match_columns
+from hs_ppl.problem.matrices import as_frame, match_columns
 from hs_ppl.result import doubts, hyperparameters
 from hs_ppl.result.prediction import Predictor
+from hs_ppl.result.shrinkage import mean_factors
+from hs_ppl.scales.codata import Learnt
 from hs_ppl.scales.limits import census
 from hs_ppl.settings import Settings
 
@@ -40,6 +43,10 @@ class Result:
         The time that fitting took, compiling included.
     limits
         For each group, the limit on which empirical Bayes ended, or ""; empty if it had none to meet.
+    codata
+        What each source of co-data contributed: see its ``sources`` and ``curves``.
+    notes
+        The warnings about the input.
     """
 
     problem: Problem
@@ -51,6 +58,8 @@ class Result:
     trace: np.ndarray
     seconds: float
     limits: tuple[str, ...] = ()
+    codata: Learnt | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def engine(self) -> engines.Engine:
@@ -61,6 +70,17 @@ class Result:
     def likelihood(self) -> likelihoods.Likelihood:
         """The likelihood that was asked for."""
         return likelihoods.get(self.settings.likelihood)
+
+    @property
+    def classes(self) -> dict[str, tuple[str, ...]]:
+        """For each response with two classes, its control and then its case, which probabilities are of."""
+        indices = range(len(self.problem) if self.likelihood.binary else 0)
+        return {data.name: data.classes for data in map(self.problem.data, indices)}
+
+    @property
+    def data_notes(self) -> list[str]:
+        """Every warning about the data."""
+        return list(dict.fromkeys([*self.notes, *self.problem.notes]))
 
     @property
     def converged(self) -> bool:
@@ -112,12 +132,19 @@ class Result:
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """One row for each coefficient, in the user's units.
 
-        ``lower`` and ``upper`` bound the central credible interval, and ``kappa`` is |mean| / sd.
-        Predictors that were set aside have no row. If some predictors are identical, each has an equal
-        share of their joint effect, and a further column ``identical`` names the set.
+        ``lower`` and ``upper`` bound the central credible interval, and ``kappa`` is the paper's |mean| / sd.
+        The horseshoe's shrinkage factor is ``shrinkage``: 1 / (1 + ‖x‖²τ²λ²), from 0 for a coefficient that
+        is left alone to 1 for one that is shrunk away. Predictors that were set aside have no row. If some
+        predictors are identical, each has an equal share of their joint effect, and a further column
+        ``identical`` names the set.
         """
         tail, parts = (1 - check_level(level)) / 2, []
-        for regression, posterior in zip(self.problem.regressions, self.posteriors, strict=True):
+        for index, (regression, posterior) in enumerate(
+            zip(self.problem.regressions, self.posteriors, strict=True)
+        ):
+            shrinkage = mean_factors(
+                posterior, regression.information, self.problem.codes(index), self.priors
+            )
             fitted, sets = regression.fitted, regression.identical
             ends = regression.to_user(np.array([posterior.quantile(tail), posterior.quantile(1 - tail)]))
             names = np.full(regression.size, "", dtype=object)
@@ -132,6 +159,7 @@ class Result:
                     "lower": ends.min(axis=0),
                     "upper": ends.max(axis=0),
                     "kappa": regression.expand(posterior.kappa),
+                    "shrinkage": regression.expand(shrinkage),
                     "identical": regression.expand(names),
                 }
             )
@@ -151,7 +179,7 @@ class Result:
 
     def predictor(self, index: int) -> Predictor:
         """One regression's predictive distributions, for checked arrays."""
-        return Predictor(self.problem, index, self.posteriors[index])
+        return Predictor(self.problem, index, self.posteriors[index], self.likelihood)
 
     def predict(
         self,
@@ -177,18 +205,16 @@ class Result:
         Returns
         -------
         The means as an array or, with ``interval``, a DataFrame of mean, sd, lower and upper.
-        For many regressions, a list of such in the order of `status`.
+        For two classes they are probabilities of the case. For many regressions, a list of such in the order
+        of `status`.
         """
         if interval is not None:
             require_choice("interval", interval, ("mean", "prediction"))
         check_level(level)
         if response is not None or len(self.problem) == 1:
             index = self.problem.index(response)
-            return self._predict(index, self._own(X, index), self._own(covariates, index), interval, level)
-        return [
-            self._predict(index, self._own(X, index), self._own(covariates, index), interval, level)
-            for index in range(len(self.problem))
-        ]
+            return self._predict(index, X, covariates, interval, level)
+        return [self._predict(index, X, covariates, interval, level) for index in range(len(self.problem))]
 
     def _own(self, tables: Any, index: int) -> Any:
         """A regression's table, out of one for all or one for each."""
@@ -204,9 +230,10 @@ class Result:
             return tables[self.problem.positions[index]]
         return tables
 
-    def _predict(self, index: int, X: Any, covariates: Any, interval: str | None, level: float) -> Any:
-        predictor = self.predictor(index)
-        names = predictor.covariate_names
+    def new_rows(self, index: int, X: Any, covariates: Any) -> tuple[np.ndarray, np.ndarray]:
+        """One regression's predictors and covariates, checked, from tables as `predict` takes them."""
+        X, covariates = (as_frame(self._own(tables, index)) for tables in (X, covariates))
+        names = self.problem.data(index).covariate_names
         rows = match_columns(X, self.problem.regressions[index].predictors, "X")
         if bool(names) != (covariates is not None):
             raise InputError(
@@ -219,9 +246,14 @@ class Result:
         extra = match_columns(covariates, names, "covariates") if names else np.zeros((len(rows), 0))
         if len(extra) != len(rows):
             raise InputError(f"X has {len(rows)} rows and the covariates have {len(extra)}.")
+        return rows, extra
+
+    def _predict(self, index: int, X: Any, covariates: Any, interval: str | None, level: float) -> Any:
+        predictor, (rows, extra) = self.predictor(index), self.new_rows(index, X, covariates)
         if interval is None:
             return predictor.mean(rows, extra)
-        columns = predictor.spread(rows, extra, noise=interval == "prediction").columns(level)
+        X = self._own(X, index)
+        columns = predictor.columns(rows, extra, interval == "prediction", level)
         return pd.DataFrame(columns, index=X.index if isinstance(X, pd.DataFrame) else None)
 
     @property
@@ -245,6 +277,10 @@ class Result:
     def model_doubts(self) -> list[str]:
         """Where a limit or the noise prior decided what the data should have, in words."""
         found = doubts.at_limits(self.limits, self.problem.groups)
+        if self.codata and not self.codata.settled:
+            found.append(
+                "The regression on the co-data did not settle, so what each source contributed is rough."
+            )
         return found + doubts.noise_from_prior(self.problem, self.posteriors)
 
     @property
@@ -269,12 +305,14 @@ class Result:
             f"{method} ({count})" if len(counts) > 1 else method for method, count in counts.items()
         )
         size = sum(len(regression.fitted) for regression in self.problem.regressions)
-        priors = ", ".join(dict.fromkeys(prior.name for prior in self.priors))
+        priors = ", ".join(dict.fromkeys(prior.label for prior in self.priors))
         state = "converged" if self.converged else "NOT converged"
         lines = [
             f"{len(self.problem)} regression(s), {size} coefficients, {priors} prior, by {by}: "
             f"{state} in {self.seconds:.1f} s",
+            *(describe_classes(self.problem.data(index)) for index in range(min(len(self.classes), 3))),
             hyperparameters.as_text(self.hyperparameters),
+            self.codata.sources.to_string(index=False, float_format="{:.3g}".format) if self.codata else "",
             *self.failures,
             *self.doubts,
         ]

@@ -14,6 +14,7 @@ from hs_ppl.numerics.design import Design, Designs, is_wide
 from hs_ppl.numerics.lanes import padded
 from hs_ppl.numerics.sketch import sketch
 from hs_ppl.problem import Problem
+from hs_ppl.problem.frame import Frame
 
 _MOST_MEMBERS = 32
 _BLOCK_BYTES = 2**25
@@ -49,6 +50,7 @@ class Block:
             codes = part.column_codes(slot)
             self.group[slot, : len(codes)] = codes
         self._designs: Designs | None = None
+        self._frames: dict[int, Frame] = {}
         self._sketches: tuple[Designs, np.ndarray] | None = None
 
     @property
@@ -69,6 +71,17 @@ class Block:
             found = [sketch(*self.part.design(slot)) for slot in range(len(self.part))]
             self._sketches = Designs.of([own for own, _ in found]), self.pack([own for _, own in found])
         return self._sketches
+
+    def frame(self, slot: int) -> Frame:
+        """One member with nothing projected out, read at the first use."""
+        if slot not in self._frames:
+            self._frames[slot] = self.part.frame(slot)
+        return self._frames[slot]
+
+    def blank_terms(self) -> np.ndarray:
+        """(slots, 2, samples) room for the members' Gaussian terms, where zeros stand for none yet."""
+        slots = range(len(self.part))
+        return np.zeros((len(slots), 2, max(len(self.frame(slot).y) for slot in slots)))
 
     def require_finite(self, values: np.ndarray | Sequence[np.ndarray]) -> None:
         """Stop, naming the regressions, unless all of each one's values are numbers."""

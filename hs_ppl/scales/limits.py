@@ -59,15 +59,15 @@ def census(problem: Problem) -> Census:
 
 def for_evidence(sizes: Census, priors: Sequence[Prior]) -> Limits:
     """From one signal in each group, over all regressions together, to no shrinkage."""
-    fractions = np.broadcast_arrays(
+    least, first = (
         1 / np.maximum(sizes.counts.sum(axis=0), 4),
         min(_FIRST_SIGNALS / sizes.typical_counts.sum(), 0.5),
-        0.5,
     )
     scales = [
-        prior.scale_for_fraction(own) for prior, own in zip(priors, np.transpose(fractions), strict=True)
+        (*prior.scale_for_fraction([own, 0.5]), prior.first_scale(first))
+        for prior, own in zip(priors, least, strict=True)
     ]
-    lowest, start, half = np.transpose(scales) / sizes.norm
+    lowest, half, start = np.transpose(scales) / sizes.norm
     return Limits(lowest, np.maximum(start, lowest), _UNSHRUNK * half)
 
 

@@ -17,10 +17,12 @@ from hs_ppl.fitting import fit_problem
 from hs_ppl.posterior import EPPosterior
 from hs_ppl.problem.shared import SharedProblem
 from hs_ppl.result import Result
+from hs_ppl.result.prediction import working_design
 from hs_ppl.runtime.execution import Execution
 from hs_ppl.scales.limits import census, expected_signals
 from hs_ppl.selection import edge_prior
 from hs_ppl.selection.pairs import both_ways
+from hs_ppl.selection.refitting import closed_form_priors
 
 _CANDIDATE = 1.5
 """A |z| below this is not worth testing against rival predictors, and gets p = 1."""
@@ -94,7 +96,7 @@ def _cavities(result: Result, execution: Execution) -> tuple[list[EPPosterior], 
             "method": EP.name,
             "schedule": "default",
             "tolerance": None,
-            "prior": dict(zip(result.problem.groups, result.priors, strict=True)),
+            "prior": closed_form_priors(result),
         }
         if result.scales.half_cauchy:
             changes |= {"hyperparameters": None, "expected_signals": None, "scale": "pooled"}
@@ -109,6 +111,8 @@ def _cavities(result: Result, execution: Execution) -> tuple[list[EPPosterior], 
 
 def _deflation(posterior: EPPosterior, result: Result, index: int) -> float:
     """EP's σ over the residuals' own estimate of it, if that is larger, as it is when τ is too large."""
+    if not result.likelihood.conjugate:
+        return 1.0
     mean, variance = posterior.mean, posterior.noise_sd**2
     # n σ² is yᵀ(y − Xβ), and Xᵀ(y − Xβ) can be read from the cavities.
     misfit = result.problem.regressions[index].rows * variance - mean @ (
@@ -131,7 +135,7 @@ def _against_rivals(posterior: EPPosterior, result: Result, index: int) -> np.nd
     z, smallest = posterior.z, np.zeros(len(posterior.mean))
     if not len(candidates := np.flatnonzero(np.abs(z) > _CANDIDATE)):
         return smallest
-    covariance = posterior.covariance(result.problem.design(index)[0])
+    covariance = posterior.covariance(working_design(result.problem, index, posterior, result.likelihood))
     precision, shift, site = posterior.cavity_precision, posterior.cavity_shift, 1 / posterior.prior_variance
     variance = 1 / (precision + site)
     for t in candidates:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hs_ppl.engines.vb import ascent, tasks
+from hs_ppl.engines.vb import ascent, observations, tasks
 from hs_ppl.engines.vb.bound import constant
 from hs_ppl.numerics.design import Designs, pick
 from hs_ppl.numerics.lanes import padded
 from hs_ppl.posterior import Posterior
+from hs_ppl.priors import Prior, RegularizedHorseshoe
 from hs_ppl.priors.scales import NOISE_RATE, NOISE_SHAPE, Scales
 from hs_ppl.result import Result
 from hs_ppl.runtime.blocks import Block
@@ -38,19 +39,37 @@ def fixed_scales(result: Result) -> Scales:
     return Scales.pinned(np.exp(np.mean([np.log(each.tau) for each in result.posteriors], axis=0)))
 
 
+def closed_form_priors(result: Result) -> dict[str, Prior]:
+    """Each group's prior, with a slab whose scale is sampled replaced by one whose scale is fixed."""
+    priors = (RegularizedHorseshoe(prior.slab_scale) if prior.slab_df else prior for prior in result.priors)
+    return dict(zip(result.problem.groups, priors, strict=True))
+
+
 def refit(
     block: Block, candidates: list[Candidate], request: tasks.Request, cutoff: float
 ) -> tuple[list[Candidate], float]:
     """A runner's task: the summed bound of the models that keep the scores above ``cutoff``."""
     keep = block.pack([each.score for each in candidates], -np.inf) > cutoff
-    sizes, designs, shape = keep.sum(axis=1), block.designs, request.scales.shape
+    sizes, shape, group = keep.sum(axis=1), request.scales.shape, np.where(keep, block.group, -1)
     changed = sizes != [each.size for each in candidates]
-    noise_shape = NOISE_SHAPE + designs.rows / 2
-    bound = noise_shape * (np.log(noise_shape / (NOISE_RATE + designs.total / 2)) - 1)
-    if len(slots := np.flatnonzero(changed & (sizes > 0))):
-        bound[slots] = _maximise(block, candidates, keep, slots, request)
+    if request.likelihood:
+        start = (
+            block.pack([each.log_l for each in candidates]),
+            np.array([each.log_precision for each in candidates]),
+        )
+        prior, goal = (
+            tasks.hierarchy(request.tables, request.scales, request.held is not None),
+            (request.tolerance, request.max_sweeps),
+        )
+        bound = observations.run(block, group, request.likelihood, prior, start, None, goal).bound
+    else:
+        noise_shape = NOISE_SHAPE + block.designs.rows / 2
+        bound = noise_shape * (np.log(noise_shape / (NOISE_RATE + block.designs.total / 2)) - 1)
+        if len(slots := np.flatnonzero(changed & (sizes > 0))):
+            bound[slots] = _maximise(block, candidates, keep, slots, request)
     block.require_finite(bound)
-    bound += constant(designs.rows, tasks.group_counts(np.where(keep, block.group, -1), len(shape)), shape)
+    rows = np.array([float(each.rows) for each in block.part.regressions])
+    bound += constant(rows, tasks.group_counts(group, len(shape)), shape)
     updated = [
         each._replace(size=int(sizes[slot]), bound=float(bound[slot])) if changed[slot] else each
         for slot, each in enumerate(candidates)

@@ -43,9 +43,9 @@ def select(
         For "fdr": the false discovery rate, 0.1 by default.
     """
     require_choice("rule", rule, RULES)
-    if not result.likelihood.conjugate:
+    if not (result.likelihood.conjugate or result.settings.linearisable):
         raise InputError(
-            f"Selection refits in closed form, which the likelihood '{result.likelihood.name}' lacks."
+            f"Selection refits by VB or EP, which the likelihood '{result.likelihood.name}' lacks."
         )
     if unknown := [name for name in options if name not in _OPTIONS[rule]]:
         raise InputError(f"The rule '{rule}' takes {listing(_OPTIONS[rule])}, not {listing(unknown)}.")

@@ -59,7 +59,12 @@ def _bounds(result: Result, scores: list[np.ndarray], execution: Execution) -> d
     ]
     held = np.array([each.log_precision for each in candidates]) if settings.schedule == "default" else None
     request = tasks.Request(
-        tasks.tabulate(result.priors), fixed_scales(result), _TOLERANCE, settings.max_sweeps, held
+        tasks.tabulate(result.priors),
+        fixed_scales(result),
+        _TOLERANCE,
+        settings.max_sweeps,
+        held,
+        settings.linearisable,
     )
     bounds: dict[float, float] = {}
     with execution.runner(problem) as runner, runner.stage("Refitting", len(LEVELS)):

@@ -1,7 +1,8 @@
 """Fits in netCDF files.
 
-The root group is the result's main table, for any netCDF reader. The group ``state`` holds everything that
-`load` needs: JSON as the bytes of ``manifest``, and one flat array for each type of number.
+The root group is the result's main table, for any netCDF reader, and `draws` adds groups for ArviZ. The group
+``state`` holds everything that `load` needs: JSON as the bytes of ``manifest``, and one flat array for each
+type of number.
 """
 
 import json
@@ -20,11 +21,12 @@ from hs_ppl.errors import InputError
 from hs_ppl.io.decoding import FilePath
 from hs_ppl.io.hdf5 import datasets, declared_bytes, require_room
 from hs_ppl.problem import Problem
-from hs_ppl.problem.shared import SharedProblem
+from hs_ppl.problem.shared import OPTIONS, SharedProblem
 from hs_ppl.runtime.atomic import atomic
 from hs_ppl.runtime.packing import Codec, Packer, unpack
 from hs_ppl.storage import migrations
 from hs_ppl.storage import tags as records
+from hs_ppl.storage.draws import write_draws
 
 if TYPE_CHECKING:
     from hs_ppl.result import Result
@@ -55,18 +57,7 @@ class AbsentData(Sequence):
 
 
 _PROBLEM_STATE = ("intercept", "standardize", "positions", "regressions", "skipped", "groups")
-_SHARED_ARGUMENTS = (
-    "matrix",
-    "names",
-    "classes",
-    "groups",
-    "covariates",
-    "covariate_names",
-    "intercept",
-    "standardize",
-    "scale_responses",
-    "weights",
-)
+_SHARED_ARGUMENTS = ("matrix", "names", "classes", "groups", *OPTIONS)
 
 
 def _problem_apart(problem: Problem) -> dict[str, Any]:
@@ -125,6 +116,7 @@ def save(
             format=FORMAT, format_version=FORMAT_VERSION, hs_ppl_version=__version__, kind=extras["kind"]
         )
         _write_table(file, result.summary() if table is None else table)
+        write_draws(file, result)
         state = file.create_group("state")
         _write_flat(state, "manifest", [np.frombuffer(manifest.encode(), np.uint8)], compress=True)
         for dtype, arrays in packer.arrays.items():

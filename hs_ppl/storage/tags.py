@@ -7,6 +7,8 @@ from importlib import import_module
 
 _CLASSES = {
     "data": ("problem.data", "Data"),
+    "codata": ("problem.data", "Codata"),
+    "learnt codata": ("scales.codata", "Learnt"),
     "regression": ("problem.regression", "Regression"),
     "scales": ("priors.scales", "Scales"),
     "settings": ("settings", "Settings"),

@@ -14,8 +14,16 @@ Y = 3 * X["a"] + 0.5 * RNG.standard_normal(30)
 
 
 @pytest.mark.filterwarnings("ignore::hs_ppl.DataWarning")
-def test_scikit_learns_checks():
-    check_estimator(hs.PIncRegressor(), on_skip=None)
+@pytest.mark.filterwarnings("ignore::hs_ppl.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "estimator", [hs.PIncRegressor(), hs.PIncClassifier(tau=0.3)], ids=["regressor", "classifier"]
+)
+def test_scikit_learns_checks(estimator):
+    reason = (
+        "Weights are precisions for the regressor; and to 1e-7, repeats move the classifier's standardising."
+    )
+    expected = {"check_sample_weight_equivalence_on_dense_data": reason}
+    check_estimator(estimator, on_skip=None, expected_failed_checks=expected)
 
 
 def test_it_predicts_as_the_fit_does():

@@ -68,7 +68,19 @@ def test_a_misspelt_keyword_is_refused_with_the_nearest(name):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    "name", [*FUNCTIONS, "load", "read_table", "shrinkage", "check_prior", "PIncRegressor", "Gibbs"]
+    "name",
+    [
+        *FUNCTIONS,
+        "load",
+        "read_table",
+        "shrinkage",
+        "check_prior",
+        "PIncRegressor",
+        "Gibbs",
+        "PIncClassifier",
+        "GibbsStep",
+        "validate_model",
+    ],
 )
 def test_the_docstrings_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -10,7 +10,9 @@ BOUNDED = priors.ScaleMixture(dist.Uniform(0.5, 2.0))
 
 
 @pytest.mark.parametrize("method", ["vb", "ep", "gibbs", "nuts"])
-@pytest.mark.parametrize("prior", [*priors.NAMES, BOUNDED], ids=str)
+@pytest.mark.parametrize(
+    "prior", [*(name for name in priors.NAMES if name != "finnish-horseshoe"), BOUNDED], ids=str
+)
 def test_every_prior_on_every_engine(prior, method):
     table = check_prior(prior, methods=method)
     assert len(table) >= 3

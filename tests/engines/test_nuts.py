@@ -68,7 +68,9 @@ def test_one_compilation_serves_other_data_and_seeds_repeat(
 def test_divergences_are_reported(count):
     draws = rng.normal(size=(4, 1000, 2))
     diverging = np.arange(4000).reshape(4, -1) < count
-    trace = nuts._Trace(draws, np.exp(draws[..., 0]), np.ones((4, 1000, 1)), diverging, None)
+    trace = nuts._Trace(
+        draws, np.exp(draws[..., 0]), np.ones((4, 1000, 1)), diverging, None, draws[..., :0], None
+    )
     posterior = nuts._posterior(trace, X, np.array([False]), 8000, 0.0, 0.0)
     assert posterior.converged == (count == 3)
     said = posterior.reason or doubts.divergences([posterior])[0]
@@ -81,6 +83,14 @@ def test_chains_that_have_not_mixed_are_reported(fault):
     beta = {"apart": draws + (np.arange(4) == 3)[:, None, None], "stuck": draws[:, :1] + 0 * draws}.get(
         fault, 0 * draws
     )
-    trace = nuts._Trace(beta, np.exp(draws[..., 0]), np.ones((4, 1000, 1)), np.zeros((4, 1000), bool), None)
+    trace = nuts._Trace(
+        beta,
+        np.exp(draws[..., 0]),
+        np.ones((4, 1000, 1)),
+        np.zeros((4, 1000), bool),
+        None,
+        draws[..., :0],
+        None,
+    )
     posterior = nuts._posterior(trace, X, np.array([False]), 8000, 0.0, 0.0)
     assert not posterior.converged and "R-hat" in posterior.reason

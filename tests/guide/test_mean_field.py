@@ -38,10 +38,13 @@ def standard_error(draws):
 
 @float64()
 def test_bound_equals_monte_carlo_for_every_prior_and_scale():
-    choices = [*priors.NAMES, priors.ScaleMixture(dist.Uniform(0.5, 2.0))]
-    shape = [2.0, np.inf, 0.5, 1e8, np.inf, 30.0, 2.0, 1.0, 2.0, 2.0]
-    model = PIncModel([*range(10), 0], prior=dict(enumerate(choices)), tau=0.4, shape=shape)
-    X, y = regression(25, 11)
+    choices = [
+        *(name for name in priors.NAMES if name != "finnish-horseshoe"),
+        priors.ScaleMixture(dist.Uniform(0.5, 2.0)),
+    ]
+    shape = [2.0, np.inf, 0.5, 1e8, np.inf, 30.0, 2.0, 1.0] + [2.0] * (len(choices) - 8)
+    model = PIncModel([*range(len(choices)), 0], prior=dict(enumerate(choices)), tau=0.4, shape=shape)
+    X, y = regression(25, len(choices) + 1)
     solution, bound = solve(model, X, y)
     draws = bound_estimator(model, MeanFieldGuide(model, solution), X, y)({})
     assert abs(draws.mean() - bound) < 4 * standard_error(draws)
@@ -101,7 +104,7 @@ def test_predictive_on_new_rows_uses_the_solution(small):
 
 
 def test_other_models_are_refused(small):
-    with pytest.raises(InputError, match="Gaussian likelihood"):
+    with pytest.raises(InputError, match="is for PIncModel"):
         MeanFieldGuide(lambda X, y: None, small[1])
     with pytest.raises(InputError, match="centred"):
         MeanFieldGuide(PIncModel(centered=False), small[1])

@@ -31,9 +31,10 @@ def test_a_new_likelihood_reaches_nuts_and_the_model():
     assert hs.fit(X, Y, **PLAIN).summary()["mean"][0] < 0
     values = {"beta": np.array([2.0, 0.0]), "lambda": np.ones(2), "sigma": 0.3}
     site = log_density(fit.model, fit.model_args, {}, values)[1]["y"]
-    assert site["fn"].log_prob(Y) == pytest.approx(stats.cauchy(2 * X[:, 0], 0.3).logpdf(Y).sum(), rel=1e-4)
+    assert np.allclose(site["fn"].log_prob(Y), stats.cauchy(2 * X[:, 0], 0.3).logpdf(Y), atol=1e-3)
     with pytest.raises(hs.InputError, match="closed-form"):
         hs.Gibbs(fit.model)
+    assert (fit.loo()["influence"][X[:, 0] > 1.2] < 0.3).all()
     with pytest.raises(hs.InputError, match="Selection"):
         fit.select()
 
@@ -42,7 +43,6 @@ def test_a_new_likelihood_reaches_nuts_and_the_model():
     ("options", "message"),
     [
         (PLAIN | {"method": "ep"}, "needs method 'nuts'"),
-        (PLAIN | {"method": "nuts", "intercept": True}, "intercept"),
         (PLAIN | {"method": "nuts", "tau": None}, "cannot learn"),
         ({"likelihood": "norml"}, "Did you mean 'normal'"),
     ],

@@ -31,6 +31,7 @@ def shapes(model, *args):
         return {
             name: site["value"]
             for name, site in handlers.trace(handlers.seed(model, key)).get_trace(*args).items()
+            if site["type"] != "plate"
         }
 
     return {name: value.shape for name, value in jax.eval_shape(run, jax.random.key(0)).items()}

@@ -24,7 +24,7 @@ def test_a_released_file_opens_whole(path, tmp_path):
     loaded, written = hs.load(path), xr.load_dataset(path)
     if written.attrs["kind"] in MAIN_TABLE:
         table = getattr(loaded, MAIN_TABLE[written.attrs["kind"]])()
-        for column in table.select_dtypes(float):
+        for column in set(table.select_dtypes(float)) - ({"shrinkage"} - set(written)):
             np.testing.assert_allclose(table[column], written[column], rtol=1e-6)
     loaded.report(tmp_path / "report.html")
     assert "</html>" in (tmp_path / "report.html").read_text(encoding="utf-8")

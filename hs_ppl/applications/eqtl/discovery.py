@@ -41,7 +41,7 @@ class Finding(NamedTuple):
 
 
 def discover(fit: Result, fdr: float, level: float, execution: Execution) -> list[Finding]:
-    """One finding for each regression. Of the fit it takes only the group scales, so any engine will do."""
+    """One finding for each regression. Of the fit it takes only the prior scales, so any engine will do."""
     problem = fit.problem
     table = fit.hyperparameters
     weights = (table["expected_signals"] / table["predictors"]).fillna(0).to_numpy()
@@ -69,6 +69,7 @@ def _examine(weights: np.ndarray, fdr: float, level: float, seed: int, part: Pro
     if (p_value := gene.p_value([])) > fdr:
         return Finding(p_value, 1.0)
     each = weights[[part.groups.index(regression.labels[snp]) for snp in regression.fitted]]
+    each = each if regression.multiplier is None else each * regression.expand(regression.multiplier)
     prior = _EVEN_SHARE / len(each) + (1 - _EVEN_SHARE) * each / each.sum()
     prior = np.bincount(regression.column[regression.fitted], prior)
     return Finding(p_value, 1.0, *find_signals(gene, prior, level, rng))

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hs_ppl import likelihoods
 from hs_ppl.api.fitting import Fit
 from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
 from hs_ppl.applications.eqtl.discovery import discover
 from hs_ppl.applications.eqtl.results import Choices, Eqtl
 from hs_ppl.applications.eqtl.store import INSIDE, OUTSIDE
 from hs_ppl.applications.eqtl.study import Preparation, assemble
-from hs_ppl.applications.notes import noted
 from hs_ppl.engines import EP, VB
-from hs_ppl.errors import require_choice
+from hs_ppl.errors import InputError, noted, require_choice
 from hs_ppl.fitting import fit_options, fit_problem, split_options
 from hs_ppl.io.reading import reading
 from hs_ppl.io.sheets import Source
@@ -33,6 +33,10 @@ def eqtl(
     covariates: Source | None = None,
     *,
     annotation: Source | None = None,
+    codata: Source | None = None,
+    distance: bool = False,
+    factors: int | str = 0,
+    winsorize: bool = False,
     window: int = 100_000,
     maf: float = 0.05,
     coding: str = "additive",
@@ -84,6 +88,15 @@ def eqtl(
         Unshrunk, in rows or in columns.
     annotation
         A BED. The SNPs in each class of its fourth column form a further group.
+    codata
+        A table with a row for each SNP, by its id, and a column for each annotation; as in `hs_ppl.fit`.
+    distance
+        Whether each SNP's distance from the gene's start, and its side, are co-data too.
+    factors
+        So many principal components of the expression join the covariates, as PEER's factors would. "auto"
+        takes those that are larger than chance makes them.
+    winsorize
+        Whether to clip outlying expression, after any transform and beside the covariates.
     window
         How many bases before and after a gene to search.
     maf
@@ -133,13 +146,17 @@ def eqtl(
     """
     require_choice("rule", rule, RULES)
     choices = Choices(rule, check_rate(fdr), check_level(level))
-    preparation = Preparation(window, maf, coding, transform, missing)
+    preparation = Preparation(
+        window, maf, coding, transform, missing, factors, bool(winsorize), bool(distance)
+    )
     if method is None:
         method = EP if rule == "fdr" and schedule == "default" else VB
     settings, execution = split_options(**fit_options(locals()))
+    if likelihoods.get(likelihood).binary:
+        raise InputError(f"Expression is not one of two classes, so eqtl takes no likelihood='{likelihood}'.")
     with noted() as notes, reading(encoding, missing_codes, id_column, merge_rows):
         study, store = assemble(
-            genotypes, expression, genes, covariates, annotation, preparation, execution.progress
+            genotypes, expression, genes, covariates, annotation, preparation, execution.progress, codata
         )
     groups = dict.fromkeys([INSIDE, OUTSIDE, *study.variants["annotation"].cat.categories])
     with execution.connect() as execution:

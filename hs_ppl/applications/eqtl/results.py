@@ -192,6 +192,15 @@ class Eqtl:
         """Rebuild what `save` wrote."""
         return cls(fit, **extras)
 
+    def _repr_html_(self) -> str:
+        from hs_ppl.report.notebook import card
+
+        genes = self.genes().sort_values("p_value")[
+            ["gene", "snps", "p_value", "q_value", "signals", "selected"]
+        ]
+        notes = [*self.failures, *self.fit.doubts, *self.notes]
+        return card(repr(self).partition("\n")[0], {"Warnings": notes}, genes)
+
     def __repr__(self) -> str:
         genes, choices = self.genes(), self._choices
         how = f"at FDR {choices.fdr:g}" if choices.rule == "fdr" else f"by the rule '{choices.rule}'"

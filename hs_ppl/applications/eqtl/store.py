@@ -10,10 +10,11 @@ import pandas as pd
 
 from hs_ppl.errors import InputError
 from hs_ppl.io.temporary import temporary_folder
-from hs_ppl.problem.data import Data
+from hs_ppl.problem.data import Codata, Data
 from hs_ppl.problem.matrices import Matrix
 
 INSIDE, OUTSIDE = "inside", "outside"
+DISTANCE, SIDE = "distance to the start", "side of the start"
 
 _STEPS = 10_000
 """Dosages are kept to four decimals, in two bytes each."""
@@ -31,6 +32,7 @@ class Store(Sequence):
         self._samples, self._covariate_names = len(covariates.values), covariates.columns
         self._classes: tuple[str, ...] = ()
         self._count = 0
+        self._sources: tuple[tuple[str, ...], tuple[tuple[str, ...], ...]] = (), ()
         self._forms: dict[str, tuple[str, tuple[int, ...]]] = {}
         self._write("covariates", covariates.values)
 
@@ -67,6 +69,23 @@ class Store(Sequence):
             self._write(name, np.asarray(array))
         self._classes, self._count = tuple(variants["annotation"].cat.categories), len(genes)
 
+    def index_codata(self, of_snps: Codata | None, starts: np.ndarray | None) -> None:
+        """Add co-data: a row for each variant; and the distance to each gene's (start, direction)."""
+        names, levels = (of_snps.names, of_snps.levels) if of_snps else ((), ())
+        if of_snps:
+            self._write("codata", of_snps.values)
+        if starts is not None:
+            self._write("starts", starts)
+            names, levels = (*names, DISTANCE, SIDE), (*levels, (), ("downstream", "upstream"))
+        self._sources = names, levels
+
+    def _codata(self, index: int, first: int, last: int, positions: np.ndarray) -> Codata | None:
+        columns = [self._read("codata", first, last)] if "codata" in self._forms else []
+        if "starts" in self._forms:
+            start, direction = self._read("starts", index, index + 1)[0]
+            columns += [np.abs(positions - start), direction * (positions - start) < 0]
+        return Codata(np.column_stack(columns).astype(float), *self._sources) if columns else None
+
     def __len__(self) -> int:
         return self._count
 
@@ -97,6 +116,7 @@ class Store(Sequence):
             groups=tuple(labels[np.where(classes < 0, inside, classes + 2)]),
             covariates=self._read("covariates", 0, self._samples),
             covariate_names=self._covariate_names,
+            codata=self._codata(index, first, last, positions),
         )
 
     def _write(self, name: str, array: np.ndarray) -> None:

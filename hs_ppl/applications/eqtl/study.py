@@ -11,16 +11,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hs_ppl.applications.eqtl.correction import check_choice, winsorised, with_components
 from hs_ppl.applications.eqtl.places import place_genes
 from hs_ppl.applications.eqtl.store import Store
 from hs_ppl.applications.eqtl.variants import CODINGS, classify, distinct_names, prepare
 from hs_ppl.errors import DataWarning, InputError, listing, require_choice, warn
+from hs_ppl.io.codata import read_codata
 from hs_ppl.io.expression import read_covariates, read_expression
 from hs_ppl.io.genes import genes_of_expression, read_annotation, read_genes
 from hs_ppl.io.genome import Regions
 from hs_ppl.io.genotypes import Reader, open_genotypes
 from hs_ppl.io.sheets import Source
 from hs_ppl.problem.alignment import MISSING, align, complete
+from hs_ppl.problem.codata import match_codata
 from hs_ppl.problem.matrices import Matrix, called
 from hs_ppl.problem.projection import Projection
 from hs_ppl.problem.regression import require_rows
@@ -29,10 +32,13 @@ from hs_ppl.problem.transforms import TRANSFORMS, transformed
 from hs_ppl.progress import progress_bar
 
 _NOT_GENOTYPED = "Its chromosome is not in the genotypes."
+_CLIPPED, _COMPONENTS = "expression values clipped", "expression components added to the covariates"
 _ROUTINE = (
     "variants in the genes' windows",
     "variants left out: minor allele frequency below maf",
     "variants used",
+    _CLIPPED,
+    _COMPONENTS,
 )
 
 
@@ -45,8 +51,12 @@ class Preparation:
     coding: str
     transform: str
     missing: str
+    factors: int | str = 0
+    winsorize: bool = False
+    distance: bool = False
 
     def __post_init__(self) -> None:
+        check_choice(self.factors)
         require_choice("coding", self.coding, CODINGS)
         require_choice("transform", self.transform, TRANSFORMS)
         require_choice("way to treat missing values", self.missing, MISSING)
@@ -84,17 +94,23 @@ def assemble(
     annotation: Source | None,
     preparation: Preparation,
     progress: bool | None,
+    codata: Source | None = None,
 ) -> tuple[Study, Store]:
     """Read and check the small inputs, then make one pass over the genotypes in the genes' windows."""
     reader = open_genotypes(genotypes)
     announce(f"Read {reader.name}: the genotypes of {counted(reader.samples, 'sample')}.")
     columns, values, unshrunk, counts = _samples(reader, expression, covariates, preparation)
-    bounds = genes_of_expression(expression) if genes is None else read_genes(genes, reader.declared)
+    bounds = (
+        genes_of_expression(expression)
+        if genes is None
+        else read_genes(genes, reader.declared, preparation.distance)
+    )
     source = expression if genes is None else genes
     name = source if isinstance(source, str | PathLike) else called(source, "genes")
     announce(f"Read {name}: the places of {counted(bounds['gene'].tolist(), 'gene')}.")
     table, reader.gene_chromosomes = place_genes(values, bounds), set(bounds["chromosome"])
     intervals = None if annotation is None else read_annotation(annotation)
+    known = read_codata(codata) if isinstance(codata, str | PathLike) else codata
     store, window = Store(unshrunk), int(preparation.window)
     regions, parts = Regions(table[table["reason"] == ""], window), []
     with progress_bar("Reading genotypes", None, progress, " variants") as bar:
@@ -112,11 +128,16 @@ def assemble(
     table = _windows(table, variants, window, reader.chromosomes)
     usable = (table["reason"] == "").to_numpy()
     store.index_genes(variants, table[usable], values.values.T[usable])
+    if known is not None or preparation.distance:
+        of_snps = None if known is None else match_codata(known, [variants["snp"].tolist()], "SNP")[0]
+        store.index_codata(of_snps, _starts(table[usable]) if preparation.distance else None)
     counts += reader.counts
     used = f"{counted(variants['snp'].tolist(), 'variant')} in {counts['samples used']:,} samples"
     announce(f"Read {counts[_ROUTINE[0]]:,} variants near the genes; using {used}.")
     _warn(table, counts, reader)
-    return Study(table, variants.drop(columns="row"), dict(counts), preparation), store
+    return Study(
+        table.drop(columns="strand", errors="ignore"), variants.drop(columns="row"), dict(counts), preparation
+    ), store
 
 
 def _samples(
@@ -141,7 +162,26 @@ def _samples(
     unshrunk = rest[0] if rest else Matrix("covariates", np.empty((len(places.values), 0)), ())
     counts["samples used"] = len(places.values)
     require_rows(values.what, len(places.values), Projection(unshrunk.values, intercept=True).rank)
-    return places.values[:, 0], transformed(values, preparation.transform), unshrunk, counts
+    values = transformed(values, preparation.transform)
+    if preparation.winsorize:
+        values, counts[_CLIPPED] = winsorised(values, unshrunk)
+    if preparation.factors:
+        given, unshrunk = len(unshrunk.columns), with_components(values, unshrunk, preparation.factors)
+        counts[_COMPONENTS] = len(unshrunk.columns) - given
+        announce(f"Added {counts[_COMPONENTS]} principal component(s) of the expression to the covariates.")
+    return places.values[:, 0], values, unshrunk, counts
+
+
+def _starts(genes: pd.DataFrame) -> np.ndarray:
+    """Each gene's transcription start, and the direction in which it is read; + where no strand is known."""
+    reverse = (
+        genes["strand"].isin(["-", "-1"]).to_numpy() if "strand" in genes else np.zeros(len(genes), bool)
+    )
+    if "strand" not in genes and (genes["end"] - genes["start"] > 1).any():
+        warn("The genes have no strands, so each is taken to start at its lower coordinate.", DataWarning)
+    return np.column_stack([np.where(reverse, genes["end"], genes["start"]), 1 - 2 * reverse]).astype(
+        np.int64
+    )
 
 
 def _individual_ids(sample: str) -> list[str]:

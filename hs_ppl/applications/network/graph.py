@@ -207,6 +207,12 @@ class Network:
             return f"{found}: the empty network has the highest bound."
         return f"{found}, at the credible level of {100 * self.level:g}% that the bound chose."
 
+    def _repr_html_(self) -> str:
+        from hs_ppl.report.notebook import card
+
+        notes = [*self.failures, *self.doubts, *self.fit.doubts, self.unchecked, *self.notes]
+        return card(self.headline, {"Warnings": notes}, self.edges().drop(columns="selected"))
+
     def __repr__(self) -> str:
         parts = [self.headline, *([] if self.converged else self.failures), *self.doubts, self.unchecked]
         if len(self._problem.groups) > 1:

@@ -11,7 +11,7 @@ from hs_ppl.applications.network.edge_list import from_list
 from hs_ppl.applications.network.graph import Network
 from hs_ppl.errors import DataWarning, InputError, listing, warn
 from hs_ppl.io.networks import read_network
-from hs_ppl.problem.matrices import as_matrix, called, is_default, labels, repeated, require_finite
+from hs_ppl.problem.matrices import as_frame, as_matrix, called, is_default, labels, repeated, require_finite
 from hs_ppl.problem.screening import announce, counted
 
 ABSENT, PRESENT = "absent", "present"
@@ -48,12 +48,14 @@ class Edges(NamedTuple):
         return () if isinstance(self.names, int) else self.names
 
 
-def as_edges(prior: Any, known: Collection[str], column: str | None = None) -> Edges:
+def as_edges(
+    prior: Any, known: Collection[str], column: str | None = None, what: str = "prior_network"
+) -> Edges:
     """Read any form of prior network.
 
     ``known`` holds every name that may be a gene, and ``column`` names an edge list's column of classes.
     """
-    what = str(prior) if isinstance(prior, str | PathLike) else called(prior, "prior_network")
+    what = str(prior) if isinstance(prior, str | PathLike) else called(prior, what)
     if isinstance(prior, str | PathLike):
         prior = read_network(prior, known)
     edges = _from_any(prior, what, known)
@@ -70,6 +72,7 @@ def _from_any(prior: Any, what: str, known: Collection[str]) -> Edges | pd.DataF
         return Edges.of(prior, what)
     if hasattr(prior, "adj"):  # a networkx graph
         prior = pd.DataFrame([{"from": a, "to": b, **own} for a, b, own in prior.edges(data=True)])
+    prior = as_frame(prior)
     if hasattr(prior, "toarray"):
         prior = prior.toarray()
     try:
@@ -104,8 +107,8 @@ def _from_matrix(table: pd.DataFrame, what: str) -> Edges:
     return Edges(what, tuple(names), np.column_stack([places[row], column]), values[row, column])
 
 
-def classify(edges: Edges, genes: Sequence[str], given: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The symmetric (p, p) matrix of each pair's class, and the classes' names; class 0 is "absent".
+def locate(edges: Edges, genes: Sequence[str], given: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each edge's two positions among the genes, and whether it joins two of them.
 
     ``given`` holds the data's genes before any was set aside.
     """
@@ -137,7 +140,12 @@ def classify(edges: Edges, genes: Sequence[str], given: Sequence[str]) -> tuple[
     usable = (ends >= 0).all(axis=1)
     if loops := np.count_nonzero(usable & (ends[:, 0] == ends[:, 1])):
         _warn(f"{what}: {loops} edge(s) from a gene to itself were left out.")
-    usable &= ends[:, 0] != ends[:, 1]
+    return ends, usable & (ends[:, 0] != ends[:, 1])
+
+
+def classify(edges: Edges, genes: Sequence[str], given: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The symmetric (p, p) matrix of each pair's class, and the classes' names; class 0 is "absent"."""
+    what, (ends, usable) = edges.what, locate(edges, genes, given)
     classes = np.zeros((len(genes), len(genes)), np.int16)
     if not usable.any():
         _warn(f"{what} has no edge between two of the genes, so no prior network was used.")
@@ -172,7 +180,7 @@ def _coded(classes: np.ndarray, what: str) -> tuple[np.ndarray, tuple[str, ...]]
     cuts = np.quantile(np.abs(classes), [1 / 3, 2 / 3])
     _warn(
         f"{what} has {len(kinds)} distinct weights. They were cut by absolute value, at {cuts[0]:.3g} and "
-        f"{cuts[1]:.3g}, into the classes {listing(_STRENGTHS)}."
+        f"{cuts[1]:.3g}, into the classes {listing(_STRENGTHS)}. As codata (--codata) they would not be."
     )
     return np.searchsorted(cuts, np.abs(classes)), _STRENGTHS
 

@@ -1,6 +1,6 @@
 """`hs_ppl.network`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +10,12 @@ import pandas as pd
 from hs_ppl import likelihoods
 from hs_ppl.api.fitting import Fit
 from hs_ppl.api.keywords import ByGroup, Folder, Method, spell_checked
+from hs_ppl.applications.network.codata import gather, learn, read_sources
 from hs_ppl.applications.network.expression import Expression, as_table, checked, names_in, oriented
 from hs_ppl.applications.network.graph import Network
 from hs_ppl.applications.network.prior import Edges, as_edges, classify
-from hs_ppl.applications.notes import noted
 from hs_ppl.cleaning import clean
-from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, require_choice, warn
+from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, noted, require_choice, warn
 from hs_ppl.fitting import fit_options, fit_problem, split_options
 from hs_ppl.io.reading import reading
 from hs_ppl.likelihoods import NORMAL
@@ -36,6 +36,7 @@ def network(
     *,
     method: Method = "ep",
     rule: str = "fdr",
+    codata: Any = None,
     robust: bool = True,
     factors: int | None = None,
     prior_expression: Any = None,
@@ -86,6 +87,10 @@ def network(
     method, rule
         The engine, as in `hs_ppl.fit`, and the way to select edges: "fdr", "threshold" or "dss".
         "vb" with "threshold", and not ``robust``, is the procedure of arXiv:1901.10217.
+    codata
+        Several prior networks, or weights, in place of ``prior_network``: a table of two columns of genes and
+        one for each source, any form of prior network, or a list or dict of such. The prior scale is
+        regressed on them, and ``net.fit.codata`` says what each contributed.
     robust
         Correct for repeated and noisy samples, stray cells, skew and hidden factors, as far as the data show
         them; `Network.cleaning` records it. False gives the plain Gaussian fit.
@@ -129,8 +134,11 @@ def network(
     require_choice("rule", rule, RULES)
     require_choice("transform", transform, TRANSFORMS)
     fdr = check_rate(fdr)
-    if prior_network is not None and prior_expression is not None:
-        raise InputError("prior_network and prior_expression each set the prior network; give one of them.")
+    knowledge = {"prior_network": prior_network, "prior_expression": prior_expression, "codata": codata}
+    if len(both := [name for name, own in knowledge.items() if own is not None]) > 1:
+        raise InputError(
+            f"{' and '.join(both)} each set the prior network; give one of them. codata takes several."
+        )
     if prior_column is not None and prior_network is None:
         raise InputError("prior_column (--prior-column) names a column of prior_network, which is not given.")
     if likelihood != NORMAL.name:
@@ -139,6 +147,11 @@ def network(
             f"A network takes no likelihood='{likelihood}'. Its default is robust to heavy tails."
         )
     settings, execution = split_options(**fit_options(locals()))
+
+    if codata is not None and (settings.scales_given or isinstance(prior, Mapping)):
+        raise InputError(
+            "With codata the classes of pairs are learnt, so τ and the prior cannot be given for them."
+        )
 
     def read(table: Any, what: str, known: Any, extra: Any) -> Expression:
         if transpose is None:  # Otherwise it was turned as it was read.
@@ -150,7 +163,12 @@ def network(
         if robust or factors is not None:
             genes, extra, weights, cleaning = clean(genes, extra, intercept, robust, factors)
             if done := cleaning.summary:
-                notes.append(f"{genes.what}: {done}. Turn robust off (--no-robust) to fit it as it is.")
+                caution = " Weaker factors may remain, and raise the share of false edges." * bool(
+                    len(cleaning.factors)
+                )
+                notes.append(
+                    f"{genes.what}: {done}.{caution} Turn robust off (--no-robust) to fit it as it is."
+                )
                 warn(notes[-1], DataWarning)
         problem = SharedProblem(
             genes.values,
@@ -162,16 +180,22 @@ def network(
             standardize=standardize,
             weights=weights,
         )
-        fit = Fit.of(fit_problem(problem, chosen, execution))
+        learnt = None
+        if pairs is not None:
+            problem, learnt = learn(problem, pairs, chosen, execution)
+        fit = replace(Fit.of(fit_problem(problem, chosen, execution)), codata=learnt)
         return Network(fit, judge(fit, rule, fdr, execution), rule, fdr, transform, notes, None, cleaning)
 
     with noted() as notes, reading(encoding, missing_codes, id_column, merge_rows):
         table, other = as_table(expression, transpose=transpose), None
         edges = None if prior_network is None else as_edges(prior_network, names_in(table), prior_column)
-        data = read(table, "expression", edges.named if edges else (), as_table(covariates, text=True))
+        sources = {} if codata is None else read_sources(codata, names_in(table))
+        named = [name for own in ([edges] if edges else sources.values()) for name in own.named]
+        data = read(table, "expression", named, as_table(covariates, text=True))
         samples, genes = data.genes.values.shape
         require_network(samples, genes, execution.memory_limit)
         classes = () if edges is None else classify(edges, data.genes.columns, data.given)
+        pairs = gather(sources, data.genes.columns, data.given) if sources else None
         if prior_expression is not None:
             second = as_table(prior_expression, transpose=transpose)
             other = _common(read(second, "prior_expression", data.given, None), data)

@@ -170,4 +170,6 @@ def _resolved(posterior: EPPosterior) -> bool:
     cut_off, square = widest > _CUT_OFF * narrowest, posterior.z**2
     beyond = cut_off & (square > 16) & (posterior.cavity_precision * widest < square)
     clearest = np.flatnonzero(square >= min(square.max(), 9))
-    return bool(posterior.marginals(clearest).weight[:, -1].max() < 0.8 and not beyond.any())
+    # Where the nodes have come to a bound, the last is no approximation.
+    clearest = clearest[widest[clearest] > 1.01 * posterior.node_variance[posterior.group[clearest], -2]]
+    return bool(posterior.marginals(clearest).weight[:, -1].max(initial=0) < 0.8 and not beyond.any())

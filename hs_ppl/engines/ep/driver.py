@@ -36,6 +36,14 @@ def fit(
     return runner.gather(runner.map(tasks.finish, None, request, settings.seed, stride, label="EP")[1])
 
 
+def rough_fit(
+    runner: Runner, priors: tuple[Prior, ...], scales: Scales, settings: Settings
+) -> list[EPPosterior]:
+    """As `fit`, where only the cavities matter: to a coarse tolerance, and with no sampler's check."""
+    request = request_for(runner, priors, scales, settings, 2 * _ROUGH)
+    return runner.gather(runner.map(tasks.finish, None, request, settings.seed, 0, label="EP")[1])
+
+
 def _stride(runner: Runner) -> int:
     """Every so-manyth regression is sampled, within a budget; 0 if that allows too few to mean much."""
     cost = np.mean([layout.width**2 * layout.side for layout in runner.plans])
@@ -70,7 +78,9 @@ def request_for(
         many and _allows_short_cuts(settings) and max(each.side for each in runner.plans) > SMALLEST_SIDE
     )
     most = min(_MOST_SWEEPS, settings.max_sweeps)
-    return tasks.Request(Nodes.of(priors), scales, tolerance, most, basis, sketched)
+    return tasks.Request(
+        Nodes.of(priors), scales, tolerance, most, basis, sketched, (), settings.linearisable
+    )
 
 
 def _allows_short_cuts(settings: Settings) -> bool:

@@ -11,7 +11,7 @@ class ExpectationPropagation(Engine):
 
     name = "ep"
     label = "EP"
-    cavities = checked = True
+    cavities = linearises = checked = True
     advice = (
         "The intervals come from expectation propagation, an approximation. Measure its error on these data "
         "with validate."

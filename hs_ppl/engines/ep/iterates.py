@@ -21,6 +21,8 @@ class Iterates(NamedTuple):
         response come first, so that the answer does not depend on the order of the user's columns.
     error, level
         The disagreement in the last sweep, and the position in `CAUTIONS`.
+    terms
+        (slots, 2, samples): the Gaussian terms of a likelihood that is not conjugate; else no samples.
     """
 
     table: np.ndarray
@@ -31,6 +33,7 @@ class Iterates(NamedTuple):
     error: np.ndarray
     level: np.ndarray
     sweeps: np.ndarray
+    terms: np.ndarray
 
     @classmethod
     def empty(cls, group: np.ndarray, strength: np.ndarray, groups: int) -> "Iterates":
@@ -43,7 +46,9 @@ class Iterates(NamedTuple):
             order,
             (group >= 0).sum(axis=1),
             np.zeros(slots),
-            *np.zeros((2, slots), np.int64),
+            np.zeros(slots, np.int64),
+            np.zeros(slots, np.int64),
+            np.zeros((slots, 2, 0)),
         )
 
     def moved(self, log_precision: np.ndarray) -> "Iterates":

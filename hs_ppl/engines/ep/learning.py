@@ -9,7 +9,6 @@ from hs_ppl.engines.ep.driver import request_for
 from hs_ppl.engines.ep.nodes import Nodes
 from hs_ppl.posterior import Hyperparameters
 from hs_ppl.priors import Prior
-from hs_ppl.priors.adaptive import unlearnt
 from hs_ppl.priors.scales import Scales
 from hs_ppl.runtime.runner import Runner
 from hs_ppl.scales import limits
@@ -35,11 +34,13 @@ def learn_shapes(
     given: Scales | None,
     settings: Settings,
     variational: bool,
+    earlier: Hyperparameters | None,
 ) -> Hyperparameters:
-    """The adaptive priors' weights. Their groups' τ is only a unit meanwhile; others' τ are learnt too."""
-    learning = np.array([unlearnt(prior) for prior in priors])
+    """The shapes of the priors that have one to learn. Their groups' τ is held, and others' learnt."""
+    learning = np.array([prior.unlearnt for prior in priors])
     bounds = limits.for_evidence(sizes, priors)
-    start = bounds.start if given is None else given.tau
+    priors, known = (priors, given) if earlier is None else (earlier.priors, given or earlier.scales)
+    start = bounds.start if known is None else known.tau
     held = learning | (given is not None)
     bounds = Limits(*(np.where(held, start, each) for each in bounds))
     search = Search(sizes, bounds, gamma=False, mean_field=False)

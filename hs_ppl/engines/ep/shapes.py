@@ -1,6 +1,7 @@
-"""Learning the adaptive prior's weights from EP's cavities; see (A1) in docs/derivation.md."""
+"""Learning a prior's shape from EP's cavities; see (A1) in docs/derivation.md."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -8,7 +9,7 @@ from scipy import special
 from hs_ppl.engines.ep import sites
 from hs_ppl.engines.ep.iterates import Iterates
 from hs_ppl.numerics.mixture import components
-from hs_ppl.priors import Prior
+from hs_ppl.priors import Prior, SpikeAndSlab
 from hs_ppl.priors.adaptive import CENTRES, Adaptive
 
 _BINS = np.array([1, 0.02, 0.005])
@@ -52,8 +53,10 @@ class WeightSearch:
     def __init__(self, code: int) -> None:
         self._code, self._share, self._last = code, 1.0, np.zeros(len(CENTRES))
 
-    def propose(self, prior: Prior, cavities: np.ndarray) -> tuple[Adaptive, float]:
+    def propose(self, prior: Prior, cavities: np.ndarray) -> tuple[Prior, float]:
         """The next prior, and the nats that it should gain."""
+        if isinstance(prior, SpikeAndSlab):
+            return self._inclusion(prior, cavities)
         assert isinstance(prior, Adaptive)
         weights, gain = _improve(prior, cavities, self._code)
         change = np.sqrt(weights) - np.sqrt(prior.probabilities)
@@ -61,13 +64,33 @@ class WeightSearch:
         mixed = self._share * weights + (1 - self._share) * prior.probabilities
         return Adaptive(tuple(mixed)), self._share * gain
 
+    def _inclusion(self, prior: SpikeAndSlab, cavities: np.ndarray) -> tuple[Prior, float]:
+        """By the best of a grid of log odds, with one signal and two nulls added to the counts."""
+        likelihood, count = _likelihoods(prior, cavities, self._code)
+        change = np.linspace(-3, 3, 61)
+        chances = special.expit(np.clip(special.logit(prior.chance) + change, -25, 10))
+        weights = np.exp([replace(prior, inclusion=each).nodes(len(CENTRES))[1] for each in chances])
+        value = count @ np.log(likelihood @ weights.T) + np.log(chances) + 2 * np.log1p(-chances)
+        best = change[value.argmax()]
+        self._share, self._last = (
+            self._share / 2 if best * self._last[0] < 0 else self._share,
+            np.array([best]),
+        )
+        inclusion = float(np.interp(self._share * best, change, chances))
+        return replace(prior, inclusion=inclusion), self._share * float(value.max() - value[len(change) // 2])
+
+
+def _likelihoods(prior: Prior, cavities: np.ndarray, code: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each of a group's cells' likelihood under each node of the prior, up to a factor; and its count."""
+    own = cavities[cavities[:, 0] == code]
+    precision, z = np.exp(own[:, 1] * _BINS[1]), np.sinh(own[:, 2] * _BINS[2])
+    square = np.exp(2 * prior.nodes(len(CENTRES))[0])
+    return components(precision, z * np.sqrt(precision), 1.0, square, 1.0)[0], own[:, 3]
+
 
 def _improve(prior: Adaptive, cavities: np.ndarray, code: int) -> tuple[np.ndarray, float]:
     """Steps of EM on one group's weights with the cavities held, and the nats that they gain."""
-    own = cavities[cavities[:, 0] == code]
-    precision, z, count = np.exp(own[:, 1] * _BINS[1]), np.sinh(own[:, 2] * _BINS[2]), own[:, 3]
-    square = np.exp(2 * prior.nodes(len(CENTRES))[0])
-    likelihood, _ = components(precision, z * np.sqrt(precision), 1.0, square, 1.0)
+    likelihood, count = _likelihoods(prior, cavities, code)
     single = count @ np.log(likelihood + 1e-300)
 
     def maximise(pseudo: np.ndarray) -> np.ndarray:

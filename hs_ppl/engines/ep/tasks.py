@@ -7,9 +7,11 @@ from zlib import crc32
 
 import numpy as np
 
-from hs_ppl.engines.ep import checks, iterates, low_rank, shapes, sites, sweep
+from hs_ppl.engines.ep import checks, iterates, low_rank, observations, shapes, sites, sweep
 from hs_ppl.engines.ep.iterates import Iterates
 from hs_ppl.engines.ep.nodes import Nodes
+from hs_ppl.likelihoods import Linearisable
+from hs_ppl.likelihoods.linearised import PINNING_ROWS
 from hs_ppl.numerics.design import Design, pick
 from hs_ppl.posterior import EPPosterior, Guide
 from hs_ppl.priors.scales import NOISE_SHAPE, Scales
@@ -29,7 +31,8 @@ class Request(NamedTuple):
     """What to solve for, and how far.
 
     ``basis`` is that of a large network, and ``sketched`` says whether other regressions may be solved from
-    their sketches. ``learning`` marks the groups whose cavities are to be reported.
+    their sketches. ``learning`` marks the groups whose cavities are to be reported. ``likelihood`` is
+    None for Gaussian noise.
     """
 
     nodes: Nodes
@@ -39,6 +42,7 @@ class Request(NamedTuple):
     basis: low_rank.Basis | None
     sketched: bool = False
     learning: tuple[bool, ...] = ()
+    likelihood: Linearisable | None = None
 
 
 class Report(NamedTuple):
@@ -71,9 +75,11 @@ def finish(block: Block, _: None, request: Request, seed: int, stride: int) -> t
             if not stride or member % stride or not checks.within_reach(posterior):
                 posterior = replace(posterior, reason=checks.UNSAMPLED)
             else:
-                X, rng = block.part.design(slot)[0], _generator(seed, block.names[slot])
+                X, rng = _rows(block, slot, own, request), _generator(seed, block.names[slot])
                 probes = X[:: ceil(len(X) / checks.PROBES), _places(own, slot).argsort()]
-                errors = checks.measure(posterior, _design(block, slot, own), own.sites(slot), probes, rng)
+                errors = checks.measure(
+                    posterior, _design(block, slot, own, request), own.sites(slot), probes, rng
+                )
                 posterior = checks.judge(posterior, errors)
         posteriors.append(posterior)
     return None, posteriors
@@ -91,11 +97,13 @@ def guide(block: Block, _: None, request: Request, seed: int, sample: bool) -> t
             and checks.within_reach(found)
         ):
             mean = checks.sampled_mean(
-                found, _design(block, slot, own), state, _generator(seed, regression.name)
+                found, _design(block, slot, own, request), state, _generator(seed, regression.name)
             )
         # A new response misses by σ² and by the error of the fit, together σ² n / (n − parameters).
         inflation = max(regression.rows / (2 * _noise_shape(regression.rows, state)), 1)
         error = float(np.exp(-state.log_precision[-1]) * inflation)
+        if request.likelihood:
+            error /= own.terms[slot, 0].sum() / block.frame(slot).weights.sum()
         guides.append(Guide(state.log_precision[:-1], mean[_places(own, slot)], error))
     block.require_finite([each.mean for each in guides])
     return None, guides
@@ -105,7 +113,10 @@ def _solve(block: Block, own: Iterates | None, request: Request) -> Iterates:
     basis, scales, slots = request.basis, request.scales, np.arange(len(block.group))
     prior = sweep.Hierarchy(*request.nodes, -2 * np.log(scales.tau), np.array(scales.shape, float))
     goal = float(request.tolerance), int(request.max_sweeps)
-    if request.sketched:
+    if request.likelihood:
+        own, slots = own or observations.empty(block, request.likelihood, len(scales.tau)), slots[:0]
+        observations.solve(block, own, request.likelihood, prior, goal)
+    elif request.sketched:
         designs, private = block.sketches
         own = own or Iterates.empty(block.group, iterates.strengths(designs, private), len(scales.tau))
         own.table[:, sites.PRIVATE] = np.take_along_axis(private, own.order, axis=1)
@@ -132,8 +143,18 @@ def _places(own: Iterates, slot: int) -> np.ndarray:
     return own.order[slot, : own.size[slot]].argsort()
 
 
-def _design(block: Block, slot: int, own: Iterates) -> Design:
+def _rows(block: Block, slot: int, own: Iterates, request: Request) -> np.ndarray:
+    if request.likelihood:
+        return observations.linearised(block, slot, own, request.likelihood).X
+    return block.part.design(slot)[0]
+
+
+def _design(block: Block, slot: int, own: Iterates, request: Request) -> Design:
     """With its columns in the order of the sites."""
+    if request.likelihood:
+        linear = observations.linearised(block, slot, own, request.likelihood)
+        design = linear.design(float(np.exp(-own.log_precision[slot, -1] / 2)))
+        return sweep.reorder(design, own.order[slot, : own.size[slot]])
     designs = block.sketches[0] if own.table[slot, sites.PRIVATE].any() else block.designs
     return sweep.reorder(pick(designs, slot), own.order[slot, : own.size[slot]])
 
@@ -154,7 +175,13 @@ def _noise_shape(rows: int, state: sites.Sites) -> float:
 def _posterior(block: Block, slot: int, own: Iterates, request: Request) -> EPPosterior:
     state, scales, places = own.sites(slot), request.scales, _places(own, slot)
     log_precision, noise_sd = state.log_precision[:-1], float(np.exp(-state.log_precision[-1] / 2))
-    node_variance, node_weight, _ = request.nodes.at(log_precision)
+    nodes, noise_shape, terms = request.nodes, _noise_shape(block.part.regressions[slot].rows, state), None
+    if likelihood := request.likelihood:
+        frame = block.frame(slot)
+        nodes = nodes._replace(slab_precision=nodes.slab_precision + likelihood.on(frame).slab_scale ** -2)
+        noise_shape = PINNING_ROWS / 2 if likelihood.binary else noise_shape * likelihood.noise_information
+        noise_sd, terms = 1.0 if likelihood.binary else noise_sd, own.terms[slot, :, : len(frame.y)].copy()
+    node_variance, node_weight, _ = nodes.at(log_precision)
     pull = scales.shape * np.exp(log_precision) * scales.tau**2
     curvature = np.bincount(state.group, state.table[sites.CURVATURE], len(pull))
     compact = block.part.is_network and block.part.standardize and len(places) ** 2 > _MOST_DOUBLES
@@ -172,7 +199,8 @@ def _posterior(block: Block, slot: int, own: Iterates, request: Request) -> EPPo
         tau=np.exp(-log_precision / 2),
         prior_variance=row(state.table[sites.SITE_VARIANCE]),
         tau_shape=np.maximum(pull, scales.shape) + np.maximum(curvature, 0),
-        noise_shape=_noise_shape(block.part.regressions[slot].rows, state),
+        noise_shape=noise_shape,
+        terms=terms,
         cavity_precision=row(state.table[sites.PRECISION]),
         cavity_shift=row(state.table[sites.SHIFT]),
         group=state.group[places].astype(np.min_scalar_type(-len(pull)) if compact else np.int32),

@@ -16,7 +16,6 @@ from hs_ppl.priors import Horseshoe, Prior
 
 _CELLS = 4096
 _POINTS = (1 + np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
-_REACH = 60.0
 # Data cannot pull λ further than this down a light tail.
 _DROP = 1e6
 # λ² and its products stay finite and positive this far along the coordinate.
@@ -119,9 +118,7 @@ def _tabulate(prior: Prior) -> Density:
 
 def _range(prior: Prior) -> tuple[float, float]:
     """Where to tabulate: around the mode, until a light tail has fallen out of reach."""
-    # Next to a bound other than zero, λ runs out of digits sooner.
-    low, high = prior.bounds
-    reach = np.array([[-20.0 if low > 0 else -_REACH], [20.0 if high < np.inf else _REACH]])
+    reach = np.array(prior.reach)[:, None] * [[-1], [1]]
     x = prior.mode + reach * np.geomspace(1e-8, 1, 2048)
     log_density = prior.along(x.ravel())[1].reshape(x.shape)
     inside = log_density > log_density.max() - _DROP

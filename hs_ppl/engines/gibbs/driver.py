@@ -15,8 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hs_ppl.engines.gibbs import density, step
+from hs_ppl.engines.gibbs.augmented import Augmented
 from hs_ppl.engines.gibbs.state import Hierarchy, State, Target
 from hs_ppl.errors import NumericalError
+from hs_ppl.likelihoods import Linearisable
 from hs_ppl.numerics.design import pick
 from hs_ppl.posterior import Approximation, SampledPosterior
 from hs_ppl.posterior.convergence import shortfall
@@ -34,6 +36,7 @@ FIRST_CHECK, MOST_DRAWS = 512, 16384
 """`fit_to_target` checks after this many draws of each chain, and by default gives up at that many."""
 KEPT_BYTES = 2**28
 _STRETCH_FLOPS = 1e11
+_LARGE_DESIGN = 20_000
 
 
 class _Schedule(NamedTuple):
@@ -45,6 +48,7 @@ class _Schedule(NamedTuple):
     checks: tuple[int, ...]
     keep: int
     alone: bool
+    likelihood: Linearisable | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +122,7 @@ def _sample(
         checks=checks,
         keep=settings.keep_draws or max(KEPT_BYTES // draw_bytes, 4),
         alone=len(runner.plans) == 1,
+        likelihood=settings.linearisable,
     )
     states = [_Progress(starts) for starts in runner.deal(start or [None] * len(problem))]
     done = 0.0
@@ -140,16 +145,24 @@ def _stretch(
     starts, finished, run = progress
     stops = [schedule.warmup + draws for draws in (0, *schedule.checks)]
     work, threads = 0.0, min(cores(), schedule.chains) if schedule.alone else 1
+    if schedule.likelihood and block.frame(0).X.size < _LARGE_DESIGN:
+        threads = 1  # They would only queue for the interpreter.
     with ThreadPoolExecutor(threads) as pool, one_core() if threads > 1 else nullcontext():
         while work < _STRETCH_FLOPS and (slot := len(finished)) < len(block.members):
-            target = Target.of(pick(block.designs, slot), block.group[slot], prior)
-            run = run or _begin(target, block.names[slot], starts[slot], schedule)
+            augmented = Augmented(block.frame(slot), schedule.likelihood) if schedule.likelihood else None
+            if augmented:
+                target = augmented.target(block.group[slot], prior)
+            else:
+                target = Target.of(pick(block.designs, slot), block.group[slot], prior)
+            run = run or _begin(target, augmented, block.names[slot], starts[slot], schedule)
             left = next(stop for stop in stops if stop > run.iterations) - run.iterations
             count = min(longest_leg(len(target.group)), left)
-            run = _extend(target, block.names[slot], run, count, schedule, pool.map if threads > 1 else map)
-            work += count * schedule.chains * _flops(target)
+            run = _extend(
+                target, augmented, block.names[slot], run, count, schedule, pool.map if threads > 1 else map
+            )
+            work += count * schedule.chains * _flops(target) * (5 if augmented else 1)
             if run.iterations in stops[1:]:
-                posterior = _conclude(target, run, last=run.iterations == stops[-1])
+                posterior = _conclude(target, augmented, run, last=run.iterations == stops[-1])
                 if posterior is not None:
                     finished, run = (*finished, posterior), None
     return _Progress(starts, finished, run), len(finished) + (run.iterations / stops[-1] if run else 0)
@@ -166,7 +179,9 @@ def _flops(target: Target) -> float:
     return 5e5 + 1e4 * width + (6 if target.design.wide else 2) * side**2 * width
 
 
-def _begin(target: Target, name: str, start: Approximation | None, schedule: _Schedule) -> _Run:
+def _begin(
+    target: Target, augmented: Augmented | None, name: str, start: Approximation | None, schedule: _Schedule
+) -> _Run:
     prior, present = target.prior, np.flatnonzero(target.group >= 0)
     digests = (
         sha256(f"{schedule.seed} {chain} {name}".encode()).digest() for chain in range(schedule.chains)
@@ -181,19 +196,29 @@ def _begin(target: Target, name: str, start: Approximation | None, schedule: _Sc
         for state in states[::2]:
             state.beta[present], state.coordinate[present[usable]] = start.mean, log_lambda[usable]
             state.sigma[:], state.log_tau[:] = start.noise_sd, np.log(tau / prior.tau)
+    if augmented:
+        terms = [start.terms if start and chain % 2 == 0 else None for chain in range(len(states))]
+        states = [augmented.begin(state, own) for state, own in zip(states, terms, strict=True)]
     thinned = Thinned(schedule.keep, stride=max(schedule.checks[0] // schedule.keep, 1))
     return _Run(states, [rng.bit_generator.state for rng in generators], thinned)
 
 
-def _extend(target: Target, name: str, run: _Run, count: int, schedule: _Schedule, mapper: Callable) -> _Run:
+def _extend(
+    target: Target,
+    augmented: Augmented | None,
+    name: str,
+    run: _Run,
+    count: int,
+    schedule: _Schedule,
+    mapper: Callable,
+) -> _Run:
     """Advance every chain by ``count`` iterations, which lie all within warm-up or all after it."""
 
     def one(state: State, generator: Any) -> tuple[State, np.ndarray, Any]:
         rng = np.random.default_rng(0)
         rng.bit_generator.state = generator
-        return *step.advance(
-            rng, target, state, run.iterations, count, schedule.warmup
-        ), rng.bit_generator.state
+        advance = augmented.advance if augmented else step.advance
+        return *advance(rng, target, state, run.iterations, count, schedule.warmup), rng.bit_generator.state
 
     began = perf_counter()
     states, rows, generators = zip(*mapper(one, run.states, run.generators), strict=True)
@@ -204,21 +229,21 @@ def _extend(target: Target, name: str, run: _Run, count: int, schedule: _Schedul
             "Its data or τ may be on an extreme scale: standardise the data, or try a smaller τ."
         )
     if run.iterations >= schedule.warmup:
-        stored = values.shape[2] - len(target.design.target)
+        stored = len(target.group) + len(states[0].log_tau) + len(states[0].sigma)
         batches = (run.batches or Batches.around(values[0])).add(values)
         run = replace(run, batches=batches, thinned=run.thinned.add(values[..., :stored]))
     seconds = run.run_seconds + perf_counter() - began
     return _Run(list(states), list(generators), run.thinned, run.batches, run.iterations + count, seconds)
 
 
-def _conclude(target: Target, run: _Run, last: bool) -> SampledPosterior | None:
+def _conclude(target: Target, augmented: Augmented | None, run: _Run, last: bool) -> SampledPosterior | None:
     """The regression's posterior, unless it has not converged and may run on."""
     assert run.batches is not None
     estimates, width, prior = run.batches.estimates(), len(target.group), target.prior
     coefficients = np.flatnonzero(target.group >= 0)
     scales = width + np.arange(1 + len(prior.tau))
     fitted = scales[-1] + 1 + np.flatnonzero(estimates.sd[scales[-1] + 1 :])
-    if not target.design.wide:
+    if not (target.design.wide or augmented):
         fitted = np.intersect1d(fitted, scales[-1] + 1 + coefficients)
     missed = shortfall(estimates, coefficients, scales, fitted if len(fitted) else coefficients)
     if missed and not last:
@@ -241,4 +266,5 @@ def _conclude(target: Target, run: _Run, last: bool) -> SampledPosterior | None:
         diverging=np.zeros(draws.shape[:2], bool),
         compile_seconds=0.0,
         run_seconds=run.run_seconds,
+        unshrunk_draws=draws[..., scales[-1] + 1 :].copy() if augmented else None,
     )

@@ -14,6 +14,7 @@ class GibbsSampler(Sampler):
 
     name = "gibbs"
     label = "Gibbs"
+    linearises = True
 
     def solve(self, job: Job) -> Outcome:
         shared = job.hyperparameters

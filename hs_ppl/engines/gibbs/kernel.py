@@ -62,8 +62,10 @@ class Gibbs(MCMCKernel):
             raise InputError(
                 "The Gibbs kernel's closed-form draws are for the Gaussian likelihood of hs.PIncModel, and "
                 f"{getattr(model, '__name__', type(model).__name__)} is another model. "
-                "Use numpyro.infer.NUTS for it."
+                "Use numpyro.infer.NUTS for it, with hs.GibbsStep if it has a linear part."
             )
+        if only := [prior.name for prior in model.priors if prior.slab_df]:
+            raise InputError(f"The prior '{only[0]}' is for NUTS. Its like here is 'regularized-horseshoe'.")
         if not model.centered:
             raise InputError("The Gibbs kernel draws β itself: build the PIncModel with centered=True.")
         self.model = model
@@ -131,7 +133,7 @@ class Gibbs(MCMCKernel):
         *shapes, local = (
             jax.ShapeDtypeStruct((k,), dtype) for k in (width, 1, width, len(self._prior.tau), width, width)
         )
-        return _callback(iterate, (State(*shapes), local), seeds, before, traced)
+        return callback(iterate, (State(*shapes), local), seeds, before, traced)
 
     def _sites(self, codes: np.ndarray, state: State, local: Array, prefix: str) -> dict[str, Array]:
         layout, tau = (
@@ -145,7 +147,7 @@ class Gibbs(MCMCKernel):
         return {prefix + name: value for name, value in sites.items()}
 
 
-def _callback(function: Callable[..., Any], shapes: Any, *args: Any) -> Any:
+def callback(function: Callable[..., Any], shapes: Any, *args: Any) -> Any:
     """`jax.pure_callback`, with arrays passed as bytes: its thread may lack the caller's x64 setting."""
     (leaves, given), (results, wanted) = jax.tree.flatten(args), jax.tree.flatten(shapes)
     kinds = [(leaf.dtype, leaf.shape) for leaf in leaves]

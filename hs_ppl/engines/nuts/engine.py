@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,17 @@ class NoUTurnSampler(Sampler):
         return DrawBytes(kept, per_process=PROCESS + 8 * max(sizes) * draws)
 
 
+def inputs(
+    problem: Problem, index: int, settings: Settings
+) -> tuple[tuple[np.ndarray, np.ndarray], dict[str, Any]]:
+    """The sampler's X and y, and its keywords. Unshrunk columns are projected out under Gaussian noise."""
+    likelihood = likelihoods.get(settings.likelihood)
+    if likelihood.conjugate:
+        return problem.design(index), {"likelihood": likelihood}
+    frame = problem.frame(index)
+    return (frame.X, frame.y), {"likelihood": likelihood, "frame": frame}
+
+
 def _sample(
     part: Problem,
     index: int,
@@ -49,9 +61,10 @@ def _sample(
 ) -> SampledPosterior:
     from hs_ppl.engines.nuts import sampler
 
+    arrays, options = inputs(part, 0, settings)
     try:
         posterior = sampler.sample(
-            *part.design(0),
+            *arrays,
             part.codes(0),
             priors,
             scales,
@@ -60,7 +73,7 @@ def _sample(
             draws=settings.draws,
             seed=(settings.seed, index),
             progress=progress,
-            likelihood=likelihoods.get(settings.likelihood),
+            **options,
         )
     except NumericalError as error:
         raise NumericalError(f"In the regression of '{part.regressions[0].name}': {error}") from error
@@ -72,5 +85,10 @@ def _sample(
         beta_draws=posterior.beta_draws[kept].copy(),
         sigma_draws=posterior.sigma_draws[kept],
         tau_draws=posterior.tau_draws[kept],
+        **{
+            name: own[kept]
+            for name in ("unshrunk_draws", "energy")
+            if (own := getattr(posterior, name)) is not None
+        },
         diverging=np.logical_or.reduceat(posterior.diverging, np.arange(count)[kept[1]], axis=1),
     )

@@ -8,6 +8,7 @@ on four small ones it took 94 CPU seconds, and this 9.
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import lru_cache
 from math import ceil
 from time import perf_counter
@@ -28,6 +29,7 @@ from hs_ppl.posterior.convergence import MOST_DIVERGING, shortfall
 from hs_ppl.posterior.summaries import Batches
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import Scales
+from hs_ppl.problem.frame import Frame
 from hs_ppl.progress import progress_bar
 from hs_ppl.runtime.runner import cores
 
@@ -50,6 +52,8 @@ class _Inputs(NamedTuple):
     tau: Any
     shape: Any
     standard_error: Any
+    unshrunk: Any
+    weights: Any
 
 
 class _Trace(NamedTuple):
@@ -60,6 +64,8 @@ class _Trace(NamedTuple):
     tau: Any
     diverging: Any
     gradients: Any
+    unshrunk: Any
+    energy: Any
 
 
 @float64()
@@ -76,15 +82,17 @@ def sample(
     seed: int | Sequence[int] = 0,
     progress: bool | None = None,
     likelihood: Likelihood = NORMAL,
+    frame: Frame | None = None,
 ) -> SampledPosterior:
     """Sample one regression of the working model.
 
     ``warmup`` and ``draws`` count iterations of each chain. The result has ``converged=False``, with the
-    reason, if over 1% of the trajectories diverged or the chains have not mixed.
+    reason, if over 1% of the trajectories diverged or the chains have not mixed. ``frame`` gives the
+    unshrunk columns and the weights, if X and y are its own and not projected.
     """
     warmup, draws = WARMUP if warmup is None else warmup, DRAWS if draws is None else draws
     began = perf_counter()
-    sampler = _Sampler(X, y, group_codes, priors, scales, warmup, likelihood)
+    sampler = _Sampler(X, y, group_codes, priors, scales, warmup, likelihood, frame)
     compiled = perf_counter()
     states = [sampler.start(rng) for rng in np.random.default_rng(seed).spawn(chains)]
     kept: list[list[_Trace]] = []
@@ -109,7 +117,8 @@ def sample(
         lambda *by_chain: np.stack(by_chain), *(_join(runs) for runs in zip(*kept, strict=True))
     )
     trace = trace._replace(beta=trace.beta[..., np.argsort(sampler.order)])
-    return _posterior(trace, X, scales.random, chains * done, compiled - began, perf_counter() - compiled)
+    found = _posterior(trace, X, scales.random, chains * done, compiled - began, perf_counter() - compiled)
+    return replace(found, energy=trace.energy, unshrunk_draws=trace.unshrunk if frame else None)
 
 
 @float64()
@@ -123,6 +132,8 @@ def estimate_seconds(
     chains: int = 4,
     warmup: int | None = None,
     draws: int | None = None,
+    likelihood: Likelihood = NORMAL,
+    frame: Frame | None = None,
 ) -> float:
     """Estimate the running time of `sample` from the first few seconds of one chain.
 
@@ -130,7 +141,7 @@ def estimate_seconds(
     compiling, which this call has done for `sample`.
     """
     warmup, draws = WARMUP if warmup is None else warmup, DRAWS if draws is None else draws
-    sampler = _Sampler(X, y, group_codes, priors, scales, warmup)
+    sampler = _Sampler(X, y, group_codes, priors, scales, warmup, likelihood, frame)
     state = sampler.start(np.random.default_rng(0))
     gradients: list[int] = []
     began = perf_counter()
@@ -156,24 +167,27 @@ class _Sampler:
         scales: Scales,
         warmup: int,
         likelihood: Likelihood = NORMAL,
+        frame: Frame | None = None,
     ) -> None:
         # With predictors sorted by prior, the layout does not depend on which predictor has which.
         self.order = np.argsort(np.array([priors.index(prior) for prior in priors])[codes], kind="stable")
         X, codes = np.asarray(X, dtype=float)[:, self.order], np.asarray(codes, dtype=int)[self.order]
         with np.errstate(divide="ignore"):
-            standard_error = 1 / np.linalg.norm(X, axis=0)
+            standard_error = (1 + likelihood.binary) / np.linalg.norm(X, axis=0)
         y, tau, shape = (np.asarray(array, dtype=float) for array in (y, scales.tau, scales.shape))
-        self.layout = Layout.of(codes, priors, scales, likelihood)
-        self.inputs = jax.device_put(_Inputs(X, y, codes, tau, shape, standard_error))
-        self.log_noise = np.log(np.mean(y**2) + 1e-6) / 2
-        self._init, self._advance = _compile(self.layout, *X.shape, len(tau), warmup, default_device())
+        self.layout = Layout.of(codes, priors, scales, likelihood.on(frame) if frame else likelihood)
+        extras = (frame.unshrunk, frame.weights) if frame else (np.zeros((len(y), 0)), np.ones(len(y)))
+        self.inputs = jax.device_put(_Inputs(X, y, codes, tau, shape, standard_error, *extras))
+        self.log_noise = np.log((np.median if frame else np.mean)(y**2) + 1e-6) / 2
+        self._init, self._advance = _compile(self.layout, len(y), *self._sizes(), warmup, default_device())
 
     def start(self, rng: np.random.Generator) -> HMCState:
         """A chain at a random point in the bulk of the prior, with σ near the response's spread."""
         position = {
             site: rng.uniform(*limits, shape) for site, shape, limits in _sites(self.layout, *self._sizes())
         }
-        position["sigma"] = np.asarray(position["sigma"] + self.log_noise)
+        if "sigma" in position:
+            position["sigma"] = np.asarray(position["sigma"] + self.log_noise)
         return self._init(position, rng.integers(2**32, size=2, dtype=np.uint32), self.inputs)
 
     @float64()
@@ -182,30 +196,40 @@ class _Sampler:
         state, trace = self._advance(state, np.int64(count), self.inputs)
         return state, _Trace(*(np.asarray(field)[:count].copy() for field in trace))
 
-    def _sizes(self) -> tuple[int, int]:
-        return len(self.inputs.codes), len(self.inputs.tau)
+    def _sizes(self) -> tuple[int, int, int]:
+        return len(self.inputs.codes), len(self.inputs.tau), self.inputs.unshrunk.shape[1]
 
 
 def _sites(
-    layout: Layout, predictors: int, groups: int
+    layout: Layout, predictors: int, groups: int, unshrunk: int
 ) -> list[tuple[str, tuple[int, ...], tuple[float, float]]]:
     """Each latent site's name, its shape, and the unconstrained interval in which chains start."""
-    sites: list = [("sigma", (), (-1.0, 0.5)), ("beta_base", (predictors,), (-1.0, 1.0))]
+    sites: list = [("sigma", (), (-1.0, 0.5))] * (not layout.likelihood.binary)
+    sites += [
+        ("beta_base", (predictors,), (-1.0, 1.0)),
+        *[("unshrunk", (unshrunk,), (-0.5, 0.5))] * (unshrunk > 0),
+    ]
+    sites += [
+        (site, (), (np.log(prior.slab_scale) - 1, np.log(prior.slab_scale)))
+        for site, prior, _ in layout.slab_sites()
+    ]
     if layout.random:
         sites.append((layout.tau_site(groups, centered=False), (len(layout.random),), (-2.0, 1.0)))
     for site, prior, members in layout.local_sites(centered=False):
-        bulk = (-1.0, 1.0) if prior.wall else np.clip(prior.bulk(1.0), prior.mode - 2, prior.mode + 2)
+        bulk = (
+            (-1.0, 1.0) if prior.has_base(False) else np.clip(prior.bulk(1.0), prior.mode - 2, prior.mode + 2)
+        )
         sites.append((site, members.shape, tuple(bulk)))
     return sites
 
 
 @lru_cache(maxsize=32)
 def _compile(
-    layout: Layout, samples: int, predictors: int, groups: int, warmup: int, _device: Any
+    layout: Layout, samples: int, predictors: int, groups: int, unshrunk: int, warmup: int, _device: Any
 ) -> tuple[Callable, Callable]:
     def model(inputs: _Inputs) -> None:
         scales = Scales(inputs.tau, inputs.shape, layout.half_cauchy)
-        regression(inputs.X, inputs.y, inputs.codes, layout, scales, False, inputs.standard_error)
+        regression(inputs.X, inputs.y, inputs.codes, layout, scales, False, *inputs[-3:])
 
     init_kernel, sample_kernel = hmc(
         potential_fn_gen=lambda inputs: lambda position: potential_energy(model, (inputs,), {}, position)
@@ -224,7 +248,10 @@ def _compile(
 
     def record(state: HMCState, inputs: _Inputs) -> _Trace:
         sites = constrain_fn(model, (inputs,), {}, state.z, return_deterministic=True)
-        return _Trace(sites["beta"], sites["sigma"], sites["tau"], state.diverging, state.num_steps)
+        sigma, others = sites.get("sigma", jnp.ones(())), sites.get("unshrunk", jnp.zeros(0))
+        return _Trace(
+            sites["beta"], sigma, sites["tau"], state.diverging, state.num_steps, others, state.energy
+        )
 
     def advance(state: HMCState, count: jax.Array, inputs: _Inputs) -> tuple[HMCState, _Trace]:
         def iterate(i: jax.Array, carry: tuple[HMCState, _Trace]) -> tuple[HMCState, _Trace]:
@@ -246,8 +273,10 @@ def _compile(
         spec(groups),
         spec(groups),
         spec(predictors),
+        spec(samples, unshrunk),
+        spec(samples),
     )
-    position = {site: spec(*shape) for site, shape, _ in _sites(layout, predictors, groups)}
+    position = {site: spec(*shape) for site, shape, _ in _sites(layout, predictors, groups, unshrunk)}
     start = jax.jit(init).lower(position, spec(2, dtype=np.uint32), inputs)
     return start.compile(), jax.jit(advance).lower(start.out_info, spec(dtype=int), inputs).compile()
 
@@ -262,11 +291,12 @@ def _posterior(
     if not np.isfinite(trace.beta).all():
         raise NumericalError("NUTS produced coefficients that are not finite. Standardise the data.")
     log_scales = np.log(np.concatenate([trace.sigma[..., None], trace.tau[..., random]], axis=-1))
+    log_scales = np.concatenate([log_scales, trace.unshrunk], axis=-1)
     rows = X[X.any(axis=1)][:_FITTED_VALUES]
     parts = trace.beta, log_scales, trace.beta @ rows.T if len(rows) else trace.beta
     values = np.concatenate(parts, axis=-1).swapaxes(0, 1)
     estimates = Batches.around(values[0]).add(values).estimates()
-    estimates.r_hat[estimates.sd == 0] = np.inf  # No chain has moved.
+    estimates.r_hat[np.flatnonzero(estimates.sd[: trace.beta.shape[-1]] == 0)] = np.inf  # No chain has moved.
     ends = np.cumsum([part.shape[-1] for part in parts])
     coefficients, scales, fitted = np.split(np.arange(ends[-1]), ends[:-1])
     faults = []

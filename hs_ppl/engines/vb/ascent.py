@@ -35,6 +35,8 @@ class Optima(NamedTuple):
         (slots, 3, groups): log E[τ⁻²], the score and the curvature.
     bound
         Without the terms in `constant`.
+    terms
+        (slots, 2, samples): the Gaussian terms of a likelihood that is not conjugate; else no samples.
     """
 
     columns: np.ndarray
@@ -43,6 +45,7 @@ class Optima(NamedTuple):
     noise_precision: np.ndarray
     done: np.ndarray
     sweeps: np.ndarray
+    terms: np.ndarray
 
 
 def run(
@@ -58,7 +61,11 @@ def run(
     found = Optima(
         np.zeros((slots, len(_KEPT), group.shape[1])),
         np.zeros((slots, len(_KEPT_OF_GROUPS), len(prior.shape))),
-        *(np.zeros(slots, kind) for kind in (float, float, bool, np.int64)),
+        np.zeros(slots),
+        np.zeros(slots),
+        np.zeros(slots, bool),
+        np.zeros(slots, np.int64),
+        terms=np.zeros((slots, 2, 0)),
     )
     found.columns[:, 0], found.groups[:, 0] = start
     _run(designs, group, prior, found, trace, float(tolerance), int(most))

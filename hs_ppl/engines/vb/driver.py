@@ -57,7 +57,9 @@ def fit(
     tolerance = settings.tolerance or min(1e-5, 1e-9 * len(sizes.rows) ** 2)
     first = Scales.pinned(scales.start) if isinstance(scales, Limits) else scales
     held = np.array([each.log_precision for each in guides]) if guides and first.random.any() else None
-    request = Request(tasks.tabulate(priors), first, _ROUGHEST, settings.max_sweeps, held)
+    request = Request(
+        tasks.tabulate(priors), first, _ROUGHEST, settings.max_sweeps, held, settings.linearisable
+    )
     current, shared = solve(tasks.start, None, request, first.tau), Hyperparameters(priors, first)
 
     for goal in (max(_ROUGH, 2 * tolerance), tolerance):
@@ -80,7 +82,9 @@ def fit(
             rough = current.request._replace(tolerance=_ROUGHEST if len(sizes.rows) > _FEW else goal)
             for tau in _other_starts(sizes, current.request.scales, isinstance(scales, Limits)):
                 current = solve(tasks.start, current, rough, tau)
-    posteriors = runner.gather(runner.map(tasks.finish, current.states, shared.scales, label="VB")[1])
+    posteriors = runner.gather(
+        runner.map(tasks.finish, current.states, shared.scales, settings.linearisable, label="VB")[1]
+    )
     if guides:
         gaps = [(own.mean - each.mean, each.error) for own, each in zip(posteriors, guides, strict=True)]
         excess = runner.gather(runner.map(excess_errors, runner.deal(gaps), label="Checking VB")[1])

@@ -12,7 +12,7 @@ class VariationalBayes(Engine):
 
     name = "vb"
     label = "VB"
-    variational = True
+    variational = linearises = True
     caveat = (
         "VB's intervals for small effects are often a third of their true width or less. "
         "Measure that on these data with validate, or use method 'auto'."

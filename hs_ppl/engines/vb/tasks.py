@@ -1,13 +1,16 @@
 """VB's work on one block, as tasks for a runner."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hs_ppl.engines.vb import ascent
+from hs_ppl.engines.vb import ascent, observations
 from hs_ppl.engines.vb.ascent import Optima
 from hs_ppl.engines.vb.bound import Hierarchy, constant
+from hs_ppl.likelihoods import Linearisable
+from hs_ppl.likelihoods.linearised import PINNING_ROWS
 from hs_ppl.posterior import VBPosterior
 from hs_ppl.priors import Prior
 from hs_ppl.priors.scales import NOISE_SHAPE, Scales
@@ -47,13 +50,17 @@ class Report(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What to solve for, and how far. ``held`` is every regression's log E[τ⁻²], if VB is not to move it."""
+    """What to solve for, and how far. ``held`` is every regression's log E[τ⁻²], if VB is not to move it.
+
+    ``likelihood`` is None for Gaussian noise.
+    """
 
     tables: Tables
     scales: Scales
     tolerance: float
     max_sweeps: int
     held: np.ndarray | None = None
+    likelihood: Linearisable | None = None
 
 
 @lru_cache(maxsize=16)
@@ -92,12 +99,14 @@ def advance(block: Block, previous: Optima, request: Request, moved: np.ndarray)
     log_precision, slots = moved[list(block.members)], np.arange(len(block.group))[:, None]
     shift = (log_precision - previous.groups[:, 0])[slots, block.group]
     found, trace = _solve(
-        block, previous.columns[:, 0] + previous.columns[:, 1] * shift, log_precision, request
+        block, previous.columns[:, 0] + previous.columns[:, 1] * shift, log_precision, request, previous.terms
     )
     return found._replace(sweeps=found.sweeps + previous.sweeps), _report(found, trace)
 
 
-def finish(block: Block, found: Optima, scales: Scales) -> tuple[None, list[VBPosterior]]:
+def finish(
+    block: Block, found: Optima, scales: Scales, likelihood: Linearisable | None = None
+) -> tuple[None, list[VBPosterior]]:
     """The posterior of each regression."""
     log_l, _, variance, mean, retained = found.columns.swapaxes(0, 1)
     factors = Factors(
@@ -111,12 +120,18 @@ def finish(block: Block, found: Optima, scales: Scales) -> tuple[None, list[VBPo
         done=found.done,
         sweeps=found.sweeps,
     )
-    return None, posteriors(block, scales, factors)
+    finished = posteriors(block, scales, factors)
+    for slot, each in enumerate(finished if likelihood else ()):
+        each = replace(each, terms=found.terms[slot, :, : len(block.frame(slot).y)].copy())
+        pinned = likelihood and likelihood.binary
+        finished[slot] = replace(each, noise_sd=1.0, noise_shape=PINNING_ROWS / 2) if pinned else each
+    return None, finished
 
 
 def posteriors(block: Block, scales: Scales, factors: Factors) -> list[VBPosterior]:
     """Cut a block's padded factors into one posterior for each regression."""
-    rows, counts = block.designs.rows, group_counts(block.group, len(scales.tau))
+    rows = np.array([float(each.rows) for each in block.part.regressions])
+    counts = group_counts(block.group, len(scales.tau))
     elbo = factors.bound + constant(rows, counts, scales.shape)
     return [
         VBPosterior(
@@ -144,12 +159,19 @@ def group_counts(group: np.ndarray, groups: int) -> np.ndarray:
 
 
 def _solve(
-    block: Block, log_l: np.ndarray, log_precision: np.ndarray, request: Request
+    block: Block,
+    log_l: np.ndarray,
+    log_precision: np.ndarray,
+    request: Request,
+    terms: np.ndarray | None = None,
 ) -> tuple[Optima, np.ndarray]:
     prior = hierarchy(request.tables, request.scales, request.held is not None)
-    found, trace = ascent.run(
-        block.designs, block.group, prior, (log_l, log_precision), request.tolerance, request.max_sweeps
-    )
+    first, goal = (log_l, log_precision), (request.tolerance, request.max_sweeps)
+    if request.likelihood:
+        found = observations.run(block, block.group, request.likelihood, prior, first, terms, goal)
+        trace = found.bound.sum(keepdims=True)
+    else:
+        found, trace = ascent.run(block.designs, block.group, prior, first, *goal)
     block.require_finite(found.bound)
     return found, trace
 

@@ -58,12 +58,14 @@ def gene_spans(path: FilePath, genotyped: Collection[str]) -> pd.DataFrame:
             gene = re.sub("^gene[:-]", "", _value(_FEATURE_ID, attributes))
         if gene:
             if (span := spans.get((gene, sequence))) is None:
-                span = spans[gene, sequence] = [start, end, _value(_SYMBOL, attributes)]
+                span = spans[gene, sequence] = [start, end, _value(_SYMBOL, attributes), fields[6]]
             span[:2] = min(span[0], start), max(span[1], end)
     if not spans:
         raise InputError(f"{path} has no line with a gene_id. Give a GTF or GFF3 file of genes.")
     rows = [(gene, names.get(sequence, sequence), *span) for (gene, sequence), span in spans.items()]
-    genes = pd.DataFrame(rows, columns=["gene", "chromosome", "start", "end", "symbol"], dtype=object)
+    genes = pd.DataFrame(
+        rows, columns=["gene", "chromosome", "start", "end", "symbol", "strand"], dtype=object
+    )
     return genes.assign(chromosome=chromosome_keys(genes["chromosome"])).astype({"start": int, "end": int})
 
 

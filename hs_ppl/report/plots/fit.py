@@ -13,11 +13,22 @@ from scipy import special
 from hs_ppl.errors import InputError
 from hs_ppl.posterior import SampledPosterior
 from hs_ppl.priors import Horseshoe, Prior, Ridge
-from hs_ppl.report.canvas import BLUE, FULL, GREY, PALETTE, axes, decimal_ticks, figure_of, plain
+from hs_ppl.report.canvas import (
+    BLUE,
+    FULL,
+    GREY,
+    HALF,
+    PALETTE,
+    axes,
+    decimal_ticks,
+    figure_of,
+    new_figure,
+    plain,
+)
 from hs_ppl.result import Result
 from hs_ppl.scales.limits import census
 
-_MOST_GROUPS = 30
+_MOST_GROUPS, _MOST_SOURCES = 30, 9
 
 
 def coefficients(fit: Result, count: int = 20, level: float = 0.95, ax: Axes | None = None) -> Figure:
@@ -111,6 +122,32 @@ def prior(fit: Result, ax: Axes | None = None) -> Figure:
     decimal_ticks(ax.yaxis)
     ax.legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1, 1))
     return figure_of(ax)
+
+
+def codata(fit: Result) -> Figure:
+    """What each source of co-data multiplies the prior scale by, with 95% intervals; the likeliest first."""
+    if fit.codata is None:
+        raise InputError("The fit has no co-data.")
+    sources = fit.codata.sources.nlargest(_MOST_SOURCES, "probability")
+    across = min(len(sources), 3)
+    down = -(-len(sources) // across)
+    figure, curves = new_figure(max(FULL * across / 3, HALF), 2.7 * down), fit.codata.curves
+    for place, (name, probability) in enumerate(zip(sources["source"], sources["probability"], strict=True)):
+        own, ax = curves[curves["source"] == name], axes(figure.add_subplot(down, across, place + 1))
+        own = own if len(own) <= 12 else own.loc[np.log(own["multiplier"]).abs().nlargest(12).index]
+        ax.axhline(1, color=GREY, linewidth=0.8)
+        ax.vlines(range(len(own)), own["lower"], own["upper"], color=BLUE, linewidth=1.2)
+        ax.plot(range(len(own)), own["multiplier"], "o", color=BLUE, markersize=4)
+        ax.set_xticks(range(len(own)), [plain(value, 12) for value in own["value"]], rotation=45, ha="right")
+        ax.set(
+            yscale="log",
+            ylim=(min(curves["lower"].min(), 0.5) / 1.2, max(curves["upper"].max(), 2) * 1.2),
+            xlim=(-0.6, len(own) - 0.4),
+        )
+        ax.set_ylabel("Multiplier of the prior scale" * (place % across == 0))
+        ax.set_title(f"{plain(name, 24)}: probability {probability:.2f}", fontsize=10, loc="left")
+        decimal_ticks(ax.yaxis)
+    return figure
 
 
 def bound(fit: Result, ax: Axes | None = None) -> Figure:

@@ -100,8 +100,8 @@ def _marginal(check: Measurements, response: str, predictor: str, ax: Axes) -> N
         ax.plot(
             points,
             np.abs(above - below)[:, 0] / step,
-            color=_colour(method),
-            label=method_label(method),
+            color=_colour(check, method),
+            label=plain(method_label(method)),
             **style,
         )
     ax.set(xlim=(low, high), ylim=(0, None), yticks=[])
@@ -119,7 +119,8 @@ def forest(check: Measurements, count: int = 16, ax: Axes | None = None) -> Figu
     )
     ax = axes(ax, FULL, 1.0 + len(shown) * (0.1 + 0.055 * len(tables)))
     series = {
-        method_label(method): (table.loc[shown.index], _colour(method)) for method, table in tables.items()
+        plain(method_label(method)): (table.loc[shown.index], _colour(check, method))
+        for method, table in tables.items()
     }
     draw_intervals(ax, coefficient_labels(shown.reset_index(), _many(check)), series)
     return figure_of(ax)
@@ -144,7 +145,7 @@ def _against(check: Measurements, statistic: str, ax: Axes | None) -> Axes:
         ax.set(xscale="log", yscale="log")
     handles = []
     for method, rows in table.groupby("method", sort=False):
-        colour, crowded = _colour(str(method)), len(rows) > 500
+        colour, crowded = _colour(check, str(method)), len(rows) > 500
         sizes = np.where((rows["effect"] == "null") & (rows["mean_error"].abs() < 0.5) & crowded, 4, 18)
         order = 1 if engines.get(str(method)).samples else 2
         ax.scatter(
@@ -157,7 +158,7 @@ def _against(check: Measurements, statistic: str, ax: Axes | None) -> Axes:
             zorder=order,
         )
         handles.append(
-            Line2D([], [], color=colour, marker="o", linestyle="", label=method_label(str(method)))
+            Line2D([], [], color=colour, marker="o", linestyle="", label=plain(method_label(str(method))))
         )
     limits = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.plot(limits, limits, color=GREY, linewidth=0.8, zorder=0)
@@ -208,7 +209,7 @@ def timing(check: Measurements, ax: Axes | None = None) -> Figure:
     ax, rows = axes(ax, height=1.1 + 0.3 * len(table)), np.arange(len(table))
     ax.barh(rows, table["run_seconds"], 0.6, color=canvas.BLUE, label="Running")
     ax.barh(rows, table["compile_seconds"], 0.6, table["run_seconds"], color="#cfd5db", label="Compiling")
-    ax.set_yticks(rows, [method_label(method) for method in table["method"]])
+    ax.set_yticks(rows, [plain(method_label(method)) for method in table["method"]])
     ax.set(ylim=(len(table) - 0.5, -0.5), xlabel="Seconds")
     ax.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.95))
     return figure_of(ax)
@@ -258,7 +259,8 @@ def _named(check: Measurements, predictors: Sequence[str], response: str | None)
     return own.loc[names].reset_index()
 
 
-def _colour(method: str) -> str:
-    """The user's own engines share the colours that the built-in ones leave."""
-    spare = [colour for colour in PALETTE if colour not in _COLOURS.values()]
-    return _COLOURS.get(method, spare[sum(method.encode()) % len(spare)])
+def _colour(check: Measurements, method: str) -> str:
+    """The user's engines and candidates take in turn the colours that the built-in ones leave."""
+    spare = [colour for colour in (*PALETTE[::-1], "#7f5539") if colour not in map(_COLOURS.get, check.fits)]
+    others = [name for name in check.fits if name not in _COLOURS]
+    return _COLOURS[method] if method in _COLOURS else spare[others.index(method) % len(spare)]

@@ -37,7 +37,7 @@ def latent_shapes(model, *args):
         lambda: {
             name: site["value"]
             for name, site in handlers.trace(handlers.seed(model, 0)).get_trace(*args).items()
-            if not site.get("is_observed")
+            if site["type"] != "plate" and not site.get("is_observed")
         }
     )
     return {name: value.shape for name, value in trace.items()}
