@@ -99,7 +99,7 @@ def _named(
     if not is_default(frame.index):
         return frame.set_axis(list(labels(frame.index)))
     for column, cells in frame.items():
-        names = labels(cells.tolist()) if cells.dtype.kind == "O" else ()
+        names = labels(cells.tolist()) if pd.api.types.infer_dtype(cells) == "string" else ()
         if names and (len(set(names)) == len(names) > 8 or any(name in known for name in names)):
             return frame.drop(columns=column).set_axis(list(names))
     if len(frame) != len(known) or any(len(own) != len(known) for own in predictors):

@@ -88,8 +88,7 @@ class Problem:
     @property
     def awaits_codata(self) -> bool:
         """Whether it has co-data whose multipliers are yet to be learnt."""
-        unlearnt = self.regressions[0].multiplier is None and not self.is_network
-        return unlearnt and self.data(0).codata is not None
+        return self.regressions[0].has_codata and self.regressions[0].multiplier is None
 
     def rescaled(self, multipliers: Iterable[np.ndarray]) -> "Problem":
         """With each regression's `Regression.multiplier`."""

@@ -227,6 +227,8 @@ def _on_one_table(
 def _two_classes(y: Any, what: str, case: Any) -> tuple[pd.DataFrame, list[tuple[str, ...]]]:
     """The responses as 0 and 1, and the labels of each."""
     what, given = called(y, what), pd.DataFrame(tabular(y, what))
+    if not isinstance(y, pd.DataFrame) and np.asarray(y).dtype == bool and given.notna().all(axis=None):
+        given = given.astype(bool)
     names = [what if given.shape[1] == 1 else f"the response '{name}'" for name in given.columns]
     found = [as_classes(cells, name, case) for name, (_, cells) in zip(names, given.items(), strict=True)]
     table = pd.DataFrame(np.array([own for own, _ in found]).T, given.index, given.columns)

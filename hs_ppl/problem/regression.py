@@ -38,8 +38,9 @@ class Regression:
         multiplied by that response's variance, so that it is always the information on a coefficient.
     redundant
         Covariates that the intercept and earlier covariates explain.
-    multiplier
-        What co-data multiply each working column's prior scale by. It is part of ``x_scale``.
+    has_codata, multiplier
+        Whether the data come with co-data; and once that is learnt, what they multiply each working column's
+        prior scale by, which is part of ``x_scale``.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Regression:
     y_scale: float
     energy: np.ndarray
     redundant: tuple[str, ...] = ()
+    has_codata: bool = False
     multiplier: np.ndarray | None = None
 
     def rescaled(self, multiplier: np.ndarray) -> "Regression":
@@ -161,6 +163,7 @@ def prepare(data: Data, intercept: bool, standardize: bool) -> Regression:
         y_scale=y_scale,
         energy=energy[source],
         redundant=tuple(name for k, name in enumerate(data.covariate_names) if k not in projection.kept),
+        has_codata=data.codata is not None,
     )
 
 

@@ -57,7 +57,8 @@ def test_every_option_is_a_keyword_with_its_default(name):
     assert all(each.kind is not each.VAR_KEYWORD for each in parameters.values())
     for field in (*fields(Settings), *fields(Execution)):
         if field.name != "method" and (name, field.name) != ("compare_priors", "prior"):
-            assert parameters[field.name].default == (None if name == "validate" else field.default)
+            by_the_data = name == "validate" or (name, field.name) == ("fit", "prior")
+            assert parameters[field.name].default == (None if by_the_data else field.default)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

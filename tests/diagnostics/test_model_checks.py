@@ -47,7 +47,8 @@ def test_the_shrinkage_factor_of_ridge():
 @pytest.mark.filterwarnings("ignore::hs_ppl.DataWarning")
 def test_every_report_has_the_data_warnings_and_no_folder(tmp_path):
     (folder := tmp_path / "my study").mkdir()
-    holed = X.mask(X > 2.2).assign(patient_id=[f"n{k}" for k in range(40)])
+    holed = X.assign(patient_id=[f"n{k}" for k in range(40)])
+    holed.iloc[[3, 7], 2] = np.nan
     holed.to_csv(folder / "X.csv", index_label="sample_id")
     table, options = hs.read_table(folder / "X.csv"), {"missing": "impute", "method": "ep"}
     results = [

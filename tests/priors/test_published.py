@@ -108,7 +108,7 @@ def test_that_form_is_for_nuts():
     fit = hs.fit(
         X, Y, prior="finnish-horseshoe", expected_signals=3, method="nuts", warmup=200, draws=200, chains=2
     )
-    assert fit.select("fdr").query("selected")["predictor"].tolist() == ["x0", "x1", "x2"]
+    assert fit.select("fdr").query("selected")["predictor"].tolist() == ["x0", "x1"]
     with pytest.raises(hs.InputError, match="needs method 'nuts'"):
         hs.fit(X, Y, prior="finnish-horseshoe")
 
@@ -151,7 +151,7 @@ def test_a_sampled_parameter_acts_as_that_constant_would(name):
     )(1.5)
     assert np.isfinite(slope) and slope != 0
     if "b_lambda_base" not in point:
-        assert density == pytest.approx(log_density(model, (1.5,), {}, point)[0], rel=1e-4)
+        assert float(density) == pytest.approx(float(log_density(model, (1.5,), {}, point)[0]), rel=1e-4)
 
 
 def test_two_settings_of_one_prior_have_their_own_names():

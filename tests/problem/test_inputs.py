@@ -75,7 +75,7 @@ def test_samples_in_columns_are_recognised_by_their_ids():
         ((VALUES[:, :0], Y), "empty"),
         ((VALUES * 1j, Y), "real numbers"),
         ((X.assign(day=pd.Timestamp(0)), Y), "'day'"),
-        ((X.assign(site=list("uvuvu")), Y), "'site' holds text"),
+        ((X.assign(site=list("uvwxy")), Y), "'site' holds text"),
         ((with_cell(X, "r", "b", "12 kg"), Y), "'12 kg' at sample 'r', column 'b'"),
         ((with_cell(X, "r", "b", np.inf), Y), "sample 'r', column 'b'"),
         ((np.ma.masked_equal(VALUES, 16), Y.to_numpy()), "row 2, column 'x1'"),

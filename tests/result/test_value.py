@@ -124,7 +124,7 @@ def test_unusable_data_are_refused(data):
         ((X[:4], y[:4], None, covariates[:4]), "needs at least 5"),
         ((np.ones((40, 2)), y), "Every predictor"),
         ((X, y, None, 2 * y[:, None]), "explain the response"),
-        ((print, y), "Gaussian likelihood"),
+        ((print, y), "see hs.validate_model"),
     ]:
         with pytest.raises(hs.InputError, match=message):
             hs.fit(*arguments)
