@@ -46,7 +46,7 @@ def main(argv: list[str] | None = None) -> None:
     for effect, method in (
         [(1.0, "vb")] if args.quick else [(0.5, "vb"), (1.0, "vb"), (0.5, "ep"), (1.0, "ep")]
     ):
-        for seed in range(8000, 8000 + args.replicates):
+        for seed in range(9000, 9000 + args.replicates):
             cell = effect, method, 200 if args.quick else 500, seed
             found = common.cached(args.cache, ("codata", *cell), partial(assess, *cell))
             rows += [{"effect": effect, "method": method, **each} for each in found]

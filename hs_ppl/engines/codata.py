@@ -44,16 +44,18 @@ def learn(
 
     regression = Regression(Features(own[0]._replace(values=np.concatenate([each.values for each in own]))))
     rounds = Rounds(settings, priors, given, execution)
-    settled = climb(
+    learnt = climb(
         regression, lambda: rounds.cavities(rescaled(some, regression, own)), [each.values for each in own]
     )
-    return rescaled(problem, regression), regression.learnt(settled), rounds.latest
+    # With no source in use, the fit is to be exactly that without co-data.
+    earlier = rounds.latest if regression.weights.any() else None
+    return rescaled(problem, regression), learnt, earlier
 
 
 def climb(
     regression: Regression, solve: Callable[[], Sequence[EPPosterior]], values: Sequence[np.ndarray]
-) -> bool:
-    """Alternate ``solve``, which runs EP under the present weights, with their steps; say if they settled."""
+) -> Learnt:
+    """Alternate ``solve``, which runs EP under the present weights, with their steps; then conclude."""
     share, last, total = 1.0, np.zeros(regression.features.width), sum(map(len, values))
     for _ in range(_MOST_ROUNDS if len(last) else 0):
         parts = [
@@ -62,10 +64,10 @@ def climb(
         ]
         before = regression.weights
         if share * regression.update(parts, share) < _SETTLED:
-            return True
+            return regression.conclude(settled=True)
         change = regression.weights - before
         share, last = share / 2 if change @ last < 0 else share, change
-    return not len(last)
+    return regression.conclude(settled=not len(last))
 
 
 @dataclass

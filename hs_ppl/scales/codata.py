@@ -14,6 +14,8 @@ from hs_ppl.scales.features import CURVE, LEVELS, MISSING, TREND, Features
 _SLAB_SD = {TREND: 1.0, CURVE: 0.7, LEVELS: 1.0, MISSING: 1.5}
 _PRIOR_CHANCE = {TREND: 0.5, CURVE: 0.25, LEVELS: 0.5, MISSING: 0.25}
 """A block's weights are either all 0 or, with this probability, normal with that sd."""
+_LEAST_FACTOR = 3.0
+"""A source is used only if its Bayes factor exceeds this. Even small weights can cost VB its best optimum."""
 _OFFSET_SD = 3.0
 _SAMPLED = 20_000
 """Of more cavities than this a sample is taken, in which a large z is much the likelier to be."""
@@ -63,8 +65,8 @@ class Learnt:
     Attributes
     ----------
     sources
-        A row for each: the ``probability`` that it matters; and the ``ratio`` of the prior scale where it is
-        most favourable to where it is least, with a 95% interval, and those two values.
+        A row for each: the ``probability`` that it matters, and whether it was ``used``; the ``ratio`` of the
+        prior scale where it is most favourable to where it is least, with a 95% interval; those two values.
     curves
         For each source and some of its values or levels, the multiplier of the prior scale with its interval.
     settled
@@ -83,6 +85,8 @@ class Regression:
         self.features, self.weights = features, np.zeros(features.width)
         self._covariance, self._chance = np.eye(features.width), np.zeros(len(features.blocks))
         self._variance = np.zeros(features.width)
+        self._prior_chance = np.array([_PRIOR_CHANCE[block.kind] for block in features.blocks])
+        self._likelihood = np.zeros((features.width, features.width)), np.zeros(features.width)
         for block in features.blocks:
             self._variance[block.columns] = _PRIOR_CHANCE[block.kind] * _SLAB_SD[block.kind] ** 2
 
@@ -100,18 +104,18 @@ class Regression:
         start = np.append(self.weights, np.zeros(design.shape[1] - width))
         point, before = start.copy(), np.clip(own.features @ self.weights, -WIDEST, WIDEST)
         for _ in range(_STEPS):
-            shift = (
-                np.clip(own.features @ point[:width], -WIDEST, WIDEST)
-                - before
-                + design[:, width:] @ point[width:]
-            )
+            logs = own.features @ point[:width]
+            shift = np.clip(logs, -WIDEST, WIDEST) - before + design[:, width:] @ point[width:]
+            # A multiplier at its limit does not follow the weights, and so says nothing of them.
+            design[:, :width] = own.features * (np.abs(logs) < WIDEST)[:, None]
             slope, bend = _derivatives(own, shift)
             values, vectors = np.linalg.eigh((design.T * own.stands_for * bend) @ design)
             # Where the curvature is no guide, the spread of the slopes is.
             spread = np.einsum("i,ij->j", own.stands_for * slope**2, (design @ vectors) ** 2)
             information = (vectors * np.maximum(values, spread / 2)) @ vectors.T
             pull = design.T @ (own.stands_for * slope) + information @ point
-            step = self._conclude(information, pull) - point
+            self._likelihood = information, pull
+            step = self._average() - point
             point += step / max(
                 np.sqrt(np.average((design @ step) ** 2, weights=own.stands_for)) / _LONGEST_STEP, 1
             )
@@ -120,9 +124,33 @@ class Regression:
         change, self.weights = (point - start)[:width], self.weights + share * (point - start)[:width]
         return float(np.max(np.abs(change) / np.sqrt(np.diagonal(self._covariance) + 0.01), initial=0))
 
-    def _conclude(self, information: np.ndarray, pull: np.ndarray) -> np.ndarray:
-        """The posterior mean under a Gaussian likelihood, by averaging over each block's being 0 in turn."""
-        width = self.features.width
+    def conclude(self, settled: bool) -> Learnt:
+        """Describe every source, and then take the weights of those without evidence away.
+
+        They go one at a time, the weakest first, because sources that repeat each other share their evidence.
+        """
+        sources, curves = self._tables()
+        owner = np.array([block.source for block in self.features.blocks], int)
+        used = set(owner.tolist())
+        while used and self._factor(weakest := min(sorted(used), key=self._factor)) < _LEAST_FACTOR:
+            used.remove(weakest)
+            self._prior_chance[owner == weakest] = 0
+            self.weights = self._average()[: self.features.width]
+        sources.insert(2, "used", sources.index.isin(used))
+        return Learnt(sources, curves, settled)
+
+    def _probability(self, source: int, chances: np.ndarray) -> float:
+        """That any of a source's blocks is not 0."""
+        return float(1 - np.prod(1 - chances[[block.source == source for block in self.features.blocks]]))
+
+    def _factor(self, source: int) -> float:
+        """The Bayes factor for a source's mattering."""
+        before, after = (self._probability(source, each) for each in (self._prior_chance, self._chance))
+        return after * (1 - before) / (before * max(1 - after, 1e-300))
+
+    def _average(self) -> np.ndarray:
+        """The posterior mean under the Gaussian likelihood, averaging over each block's being 0 in turn."""
+        (information, pull), width = self._likelihood, self.features.width
         variance = np.append(self._variance, np.full(len(pull) - width, _OFFSET_SD**2))
         for number, (_, kind, columns) in [*enumerate(self.features.blocks)] * 2:
             variance[columns] = 0
@@ -136,7 +164,8 @@ class Regression:
             values, score = np.maximum(values, 0), vectors.T @ (pull[columns] - through @ pull)
             slab = _SLAB_SD[kind] ** 2
             log_factor = (score**2 * slab / (1 + slab * values) - np.log1p(slab * values)).sum() / 2
-            self._chance[number] = chance = special.expit(log_factor + special.logit(_PRIOR_CHANCE[kind]))
+            chance = special.expit(log_factor + special.logit(self._prior_chance[number]))
+            self._chance[number] = chance
             variance[columns] = chance * slab / (1 + (1 - chance) * slab * values.mean())
         self._variance = variance[:width]
         covariance = np.linalg.solve(np.eye(len(pull)) + variance[:, None] * information, np.diag(variance))
@@ -148,12 +177,11 @@ class Regression:
             )
         return mean
 
-    def learnt(self, settled: bool) -> Learnt:
-        """The tables."""
+    def _tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """`Learnt.sources` and `Learnt.curves`."""
         sources, curves, reach = [], [], special.ndtri(0.975) * np.array([0, -1, 1])
         for source, name in enumerate(self.features.names):
             shown, rows = self._examples(source)
-            chances = self._chance[[block.source == source for block in self.features.blocks]]
             mean, sd = (
                 rows @ self.weights,
                 np.sqrt(np.einsum("ij,jk,ik->i", rows, self._covariance, rows).clip(0)),
@@ -163,13 +191,12 @@ class Regression:
             best, worst = int(mean.argmax()), int(mean.argmin())
             gap = rows[best] - rows[worst]
             ratio = np.exp(gap @ self.weights + np.sqrt(max(gap @ self._covariance @ gap, 0)) * reach)
-            sources.append((name, 1 - np.prod(1 - chances), *ratio, shown[best], shown[worst]))
-        return Learnt(
+            sources.append((name, self._probability(source, self._chance), *ratio, shown[best], shown[worst]))
+        return (
             pd.DataFrame(
                 sources, columns=["source", "probability", "ratio", "lower", "upper", "best", "worst"]
             ),
             pd.DataFrame(curves, columns=["source", "value", "multiplier", "lower", "upper"]),
-            settled,
         )
 
     def _examples(self, source: int) -> tuple[list[str], np.ndarray]:

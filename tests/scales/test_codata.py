@@ -60,9 +60,26 @@ def test_an_informative_source_is_found_and_helps(method):
     )
 
 
-def test_useless_sources_cost_little():
-    assert error(hs.fit(X, Y, codata=CODATA.drop(columns="p"), method="ep")) < 1.03 * error(
-        hs.fit(X, Y, method="ep")
+@pytest.mark.parametrize("method", ["vb", "ep"])
+def test_useless_sources_change_nothing(method):
+    fit = hs.fit(X, Y, codata=CODATA.drop(columns="p"), method=method)
+    assert not fit.codata.sources["used"].any()
+    np.testing.assert_allclose(fit.summary()["mean"], hs.fit(X, Y, method=method).summary()["mean"])
+
+
+def test_sources_that_repeat_each_other_are_not_both_dropped():
+    fit = hs.fit(X, Y, codata=pd.DataFrame(dict.fromkeys("abcd", CODATA["p"])))
+    assert fit.codata.sources["used"].any() and error(fit) < 0.6 * error(hs.fit(X, Y))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_decisive_source_lends_no_credit_to_the_others(seed):
+    """Its multipliers reach their limits, beyond which no weight may go on growing."""
+    rng, beta = np.random.default_rng(seed), 1.0 * (np.arange(500) < 15)
+    known, rows = rng.normal(size=(500, 4)) + np.outer(beta, [3, 0, 0, 0]), rng.normal(size=(80, 500))
+    learnt = hs.fit(rows, rows @ beta + rng.normal(size=80), codata=known).codata
+    assert (
+        learnt.settled and learnt.sources["probability"][0] > 0.99 > learnt.sources["probability"][1:].max()
     )
 
 

@@ -150,8 +150,8 @@ def learn(
         found = Rounds(settings, priors, None, execution).cavities(current.subset(genes))
         return [_untiered(own, np.exp(logs[row])) for own, row in zip(found, rows, strict=True)]
 
-    settled = climb(regression, solve, values)
-    return tiered()[0], regression.learnt(settled)
+    learnt = climb(regression, solve, values)
+    return tiered()[0], learnt
 
 
 def _untiered(posterior: EPPosterior, multiplier: np.ndarray) -> EPPosterior:
