@@ -13,7 +13,12 @@ import hs_ppl as hs
 from comparisons import common, graphs
 
 DATA = ("cervix_methylation", "colorectal_mirna", "ovarian")
-METHODS: dict[str, dict[str, Any]] = {"default": {}, "horseshoe": {"prior": "horseshoe"}}
+METHODS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "horseshoe": {"prior": "horseshoe"},
+    "gibbs": {"method": "gibbs"},
+}
+"""Gibbs is slow, and runs only where the default warns in most folds."""
 _GLMNET = """
 set.seed(0)
 held <- function(alpha) {
@@ -74,6 +79,8 @@ def main(argv: list[str] | None = None) -> None:
             scores = _scores(y, np.array(peers[peer]), peers[f"{peer}_seconds"][0])
             rows.append({"data": name, "method": f"cv.glmnet, {peer}", "codata": False, **scores})
         for method, options in METHODS.items():
+            if method == "gibbs" and rows[-2]["folds_warned"] <= 5:
+                continue
             for own in [None, codata] if codata is not None and not options else [codata]:
                 key = "binary", name, method, own is not None
                 found = common.cached(args.cache, key, partial(ours, X, y, codata=own, **options))
