@@ -21,7 +21,8 @@ class _Commands(click.Group):
 
     def main(self, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
         escape_unprintable()
-        if not args and not kwargs:  # The process is ours, and collecting garbage takes a fifth of its start.
+        if not args and set(kwargs) <= {"prog_name"}:
+            # The process is ours, and collecting garbage takes a fifth of its start.
             gc.set_threshold(1_000_000)
             atexit.register(gc.freeze)
         return super().main(*args, **kwargs)
