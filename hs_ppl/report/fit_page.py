@@ -23,6 +23,7 @@ def write(result: Result, path: str | PathLike[str]) -> None:
     largest = table.nlargest(_SHOWN, "kappa")[
         [*columns, "mean", "sd", "lower", "upper", "kappa", "shrinkage"]
     ]
+    advice = result.engine.advice if clear else result.engine.caveat or result.engine.advice
     unshrunk = result.unshrunk().drop(columns="response") if single else []
     write_page(
         "fit.html",
@@ -30,7 +31,7 @@ def write(result: Result, path: str | PathLike[str]) -> None:
         fit=result,
         checks=None if isinstance(result.problem.source, AbsentData) else ModelChecks(result),
         headline=headline if result.converged else "The fit did not converge: do not rely on these numbers.",
-        advice=result.engine.advice if result.converged else "The notes below say what failed.",
+        advice=advice if result.converged else "The notes below say what failed.",
         largest=largest.rename(columns={"kappa": "κ"}),
         unshrunk=unshrunk if len(unshrunk) else None,
     )

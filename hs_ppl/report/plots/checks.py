@@ -142,12 +142,12 @@ def global_scale(fit: Checked, ax: Axes | None = None) -> Figure:
     if checks.fit.scales.random[code]:
         _prior_and_posterior(ax, {name: own[0][:, code] for name, own in _scales(checks).items()})
     else:
-        tau, how = checks.fit.scales.tau[code], "given" if checks.fit.settings.scales_given else "estimated"
+        tau = checks.fit.scales.tau[code]
         ax.axvline(tau, 0, 0.7, color=BLUE)
         ax.text(
             0.5,
             0.78,
-            f"{how} as {tau:.3g} and then fixed,\nso prior and posterior are one",
+            f"held at {tau:.3g} in this fit,\nso prior and posterior are one",
             ha="center",
             fontsize=9,
             transform=ax.transAxes,

@@ -49,7 +49,7 @@ def network(net: Graph, ax: Axes | None = None) -> Figure:
     ax.scatter(
         places["x"], places["y"], sizes, color=INK, edgecolors="white", linewidths=0.6 * fine, zorder=3
     )
-    ax.margins(0.05)
+    ax.margins(0.1)  # Room for the outermost names.
     keys = [Line2D([], [], color=colour, linewidth=2) for colour in (BLUE, ORANGE)]
     names = ["positive partial correlation", "negative"]
     ax.legend(keys, names, frameon=False, ncols=2, fontsize=9, loc="upper center", bbox_to_anchor=(0.5, 0))
