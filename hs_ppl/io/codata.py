@@ -10,13 +10,13 @@ from hs_ppl.io.numbers import decimal_mark, is_missing, is_number, parse_number
 from hs_ppl.problem.spelling import unified
 
 
-def read_codata(path: FilePath, keys: int = 1) -> pd.DataFrame:
-    """The first ``keys`` columns are names, and stay text; a single one becomes the index.
+def read_codata(path: FilePath) -> pd.DataFrame:
+    """Its index is the first column, or else the only one of distinct words.
 
     No column is set aside by its heading, since a p-value or a position is just what is wanted here.
     """
     cells = read_cells(path)
-    if cells.shape[1] <= keys - (keys > 1) or cells.empty:
+    if cells.shape[1] < 2 or cells.empty:
         raise InputError(
             f"{path} must have a header, the names in its first column, and a column for each source."
         )
@@ -26,17 +26,18 @@ def read_codata(path: FilePath, keys: int = 1) -> pd.DataFrame:
         and cells.shape[1] > 2
     ):
         cells = cells.iloc[:, 1:]  # R's row numbers
-    table = cells.iloc[:, :keys].reset_index(drop=True)
-    for place in range(keys, cells.shape[1]):
-        table.insert(
-            place,
-            cells.columns[place],
-            typed(cells.iloc[:, place], str(path)).to_numpy(),
-            allow_duplicates=True,
-        )
-    table = table.set_index(table.columns[0]) if keys == 1 else table
+    columns = [own for _, own in cells.items()]
+    named = [place for place, own in enumerate(columns) if _are_names(own)]
+    # Unique whole numbers in the first column are names too, such as Entrez ids.
+    ids = columns[0].is_unique and columns[0].str.isdigit().all()
+    names = columns.pop(named[0] if len(named) == 1 and not ids else 0)
+    table = pd.concat([typed(own, str(path)) for own in columns], axis=1).set_axis(pd.Index(names))
     table.attrs["file"] = str(path)
     return table
+
+
+def _are_names(cells: pd.Series) -> bool:
+    return cells.is_unique and not any(is_number(cell) or is_missing(cell) for cell in cells)
 
 
 def typed(cells: pd.Series, what: str) -> pd.Series:
@@ -49,5 +50,10 @@ def typed(cells: pd.Series, what: str) -> pd.Series:
     values = {cell: np.nan if is_missing(cell) else numbers.get(cell) for cell in distinct}
     if None not in values.values():
         return cells.map(values).astype(float)
-    words = pd.Series(unified(cells, f"{what}, column '{cells.name}'"), cells.index, object)
+    if all(is_number(cell) or is_missing(cell) for cell in distinct):
+        raise InputError(
+            f"{what}, column '{cells.name}': '{next(cell for cell in values if values[cell] is None)}' is "
+            "ambiguous. Save the file with one decimal mark and no thousands separators."
+        )
+    words = pd.Series(unified(cells, f"{what}, column '{cells.name}'"), cells.index, object, cells.name)
     return words.mask(cells.map(is_missing).to_numpy(bool), None)

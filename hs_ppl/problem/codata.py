@@ -12,7 +12,7 @@ from hs_ppl.problem.matrices import called, is_default, labels, repeated, tabula
 from hs_ppl.problem.screening import announce, counted
 from hs_ppl.problem.spelling import question_spelling
 
-_MOST_LEVELS = 200
+_MOST_LEVELS, _MOST_NUMBERED_LEVELS = 200, 30
 _LEAST_MATCHED = 0.5
 """Co-data are refused if under this share of their rows, and of the predictors, match by name."""
 
@@ -121,18 +121,23 @@ def _source(cells: pd.Series, what: str, name: str) -> tuple[np.ndarray, tuple[s
     if not isinstance(cells.dtype, pd.CategoricalDtype):
         if not text.any():
             return numbers, ()
-        if len(np.unique(numbers[present & ~text])) > max(cells[text].nunique(), 30):
+        found = np.unique(numbers[present & ~text])
+        # A few whole numbers among words, such as chromosomes, are labels.
+        if len(found) > _MOST_NUMBERED_LEVELS or (found != np.rint(found)).any():
             raise InputError(
-                f"{what}: {cells[text].iloc[0]!r} for '{cells.index[text][0]}' in "
-                f"the column '{name}' is not a "
-                "number. Correct it, or leave the cell empty to mark it as missing."
+                f"{what}: {cells[text].iloc[0]!r} for '{cells.index[text][0]}' in the column '{name}' is not "
+                "a number. Correct it, or leave the cell empty to mark it as missing."
+            )
+        if len(found):
+            _warn(
+                f"{what}: the column '{name}' has words among its numbers "
+                f"({listing(cells[text].unique(), 3)}), so all were taken as labels, without an order."
             )
     codes, levels = pd.factorize(pd.Series(labels(cells.tolist()), dtype=object).where(present), sort=True)
     if len(levels) > _MOST_LEVELS or len(levels) == len(cells) > 8:
         raise InputError(
-            f"{what}: the column '{name}' has {len(levels):,} different labels "
-            f"({listing(levels, 3)}), too many "
-            "to learn from. Merge the rare ones, or remove the column."
+            f"{what}: the column '{name}' has {len(levels):,} different labels ({listing(levels, 3)}), too "
+            "many to learn from. Merge the rare ones, or remove the column."
         )
     question_spelling(list(levels), f"{what}, column '{name}'")
     return np.where(present, codes, np.nan), tuple(levels)

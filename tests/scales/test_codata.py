@@ -9,6 +9,8 @@ from scipy import integrate, stats
 import hs_ppl as hs
 from comparisons import graphs
 from hs_ppl.cli import main
+from hs_ppl.io.codata import read_codata
+from hs_ppl.problem.codata import match_codata
 from hs_ppl.scales.codata import Cavities, _derivatives
 
 pytestmark = pytest.mark.filterwarnings("ignore::hs_ppl.ConvergenceWarning", "ignore::hs_ppl.DataWarning")
@@ -106,6 +108,29 @@ def test_regressions_learn_together_what_one_could_not():
 def test_bad_codata_are_refused(codata, message):
     with pytest.raises(hs.InputError, match=message):
         hs.fit(X, Y, codata=codata)
+
+
+def sources_in(text, folder):
+    (folder / "known.tsv").write_text(text.replace(" ", "\t").replace("|", "\n"))
+    return match_codata(read_codata(folder / "known.tsv"), [list("abc")])[0]
+
+
+def test_the_names_need_not_come_first(tmp_path):
+    found = sources_in("p kind gene|0.5 u c|0.1 u a|0.2 v b", tmp_path)
+    assert found.names == ("p", "kind") and found.values.tolist() == [[0.1, 0], [0.2, 1], [0.5, 0]]
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"), [("#DIV/0!", "for 'b' in the column 'far'"), ("23,000", "'23,000' is ambiguous")]
+)
+def test_numbers_do_not_become_labels(cell, message, tmp_path):
+    with pytest.raises(hs.InputError, match=message):
+        sources_in(f"gene far|a 12.5|b {cell}|c 7", tmp_path)
+
+
+def test_numbered_labels_are_announced(tmp_path):
+    with pytest.warns(hs.DataWarning, match="taken as labels"):
+        assert sources_in("gene chr|a 1|b X|c 1", tmp_path).levels == (("1", "X"),)
 
 
 def test_the_command_and_its_files(tmp_path, monkeypatch):
