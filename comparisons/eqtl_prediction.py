@@ -15,6 +15,7 @@ import pandas as pd
 
 from comparisons import common, geuvadis
 
+_OURS: dict[str, dict[str, Any]] = {"default": {}, "distance": {"distance": True}}
 _PEERS = {
     "susieR": "predict(susieR::susie(x[train, ], Y[train, i], L = 10), newx = x[!train, ])",
     "cv.glmnet": "predict(glmnet::cv.glmnet(x[train, ], Y[train, i]), x[!train, ], s = 'lambda.min')",
@@ -38,8 +39,8 @@ def peer(name: str, tables: geuvadis.Tables, train: np.ndarray) -> dict[str, Any
 
 
 def ours(name: str, tables: geuvadis.Tables, train: np.ndarray) -> dict[str, Any]:
-    """The same for `hs.eqtl`, by default or by ``METHOD-SCALE``. Its time includes the tests and the sets."""
-    options = {} if name == "default" else dict(zip(("method", "scale"), name.split("-"), strict=True))
+    """The same for `hs.eqtl`, by a name in `_OURS` or ``METHOD-SCALE``. Its time includes tests and sets."""
+    options = _OURS[name] if name in _OURS else dict(zip(("method", "scale"), name.split("-"), strict=True))
     started = time.perf_counter()
     result = tables.map(tables.expression[train], **options)
     seconds = time.perf_counter() - started
@@ -51,7 +52,10 @@ def main(argv: list[str] | None = None) -> None:
     """Write eqtl_prediction_STUDY.csv."""
     flags = geuvadis.parser(__doc__)
     flags.add_argument(
-        "--methods", nargs="+", default=["default", *_PEERS], help="also METHOD-SCALE, as vb-gamma"
+        "--methods",
+        nargs="+",
+        default=["default", *_PEERS],
+        help="also distance, and METHOD-SCALE as vb-gamma",
     )
     flags.add_argument("--split", type=int, choices=range(3), default=0, help="the first person held out")
     args = common.arguments(flags, argv)

@@ -35,6 +35,7 @@ out <- list(prediction = sapply(seq_along(first), function(i) {
 def network(args: Namespace, options: dict[str, Any]) -> dict[str, Any]:
     """Normal tissue as the prior for tumour. ``inside`` and ``outside`` are a / b for the two groups."""
     stem = args.data / "gse10072_partial" / ("clock_genes" if args.quick else "random_probes")
+    options = options | {"robust": not options}
     net = graphs.quietly(
         hs.network, f"{stem}_tumor.csv.gz", prior_expression=f"{stem}_normal.csv.gz", **options
     )
