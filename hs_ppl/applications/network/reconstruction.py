@@ -27,6 +27,11 @@ from hs_ppl.selection.edges import judge
 from hs_ppl.selection.rules import RULES, check_rate
 from hs_ppl.settings import Settings
 
+_FACTORS_REMAIN = (
+    " Removal is never complete: beside hubs or other faults, false edges can still be two or three times as "
+    "common as the q-values say."
+)
+
 
 @spell_checked
 def network(
@@ -163,9 +168,7 @@ def network(
         if robust or factors is not None:
             genes, extra, weights, cleaning = clean(genes, extra, intercept, robust, factors)
             if done := cleaning.summary:
-                caution = " Weaker factors may remain, and raise the share of false edges." * bool(
-                    len(cleaning.factors)
-                )
+                caution = _FACTORS_REMAIN * bool(len(cleaning.factors))
                 notes.append(
                     f"{genes.what}: {done}.{caution} Turn robust off (--no-robust) to fit it as it is."
                 )
