@@ -11,10 +11,10 @@ from hs_ppl.problem.matrices import labels
 
 _CONTROL = re.compile(
     r"controls?|ctrl|ctl|normal|healthy|unaffected|benign|wild[ _-]?type|wt|untreated|placebo|alive|absent"
-    r"|no|neg(ative)?|false|(non|not|no)[ _-].*|non\w{4,}",
+    r"|well|no|neg(ative)?|false|(non|not|no)[ _-].*|non\w{4,}",
     re.IGNORECASE,
 )
-_CASE = re.compile(r"cases?|affected|diseased?|tumou?r|cancer|yes|pos(itive)?|true", re.IGNORECASE)
+_CASE = re.compile(r"cases?|affected|diseased?|ill|sick|tumou?r|cancer|yes|pos(itive)?|true", re.IGNORECASE)
 
 
 def as_classes(cells: pd.Series, what: str, case: Any = None) -> tuple[np.ndarray, tuple[str, ...]]:

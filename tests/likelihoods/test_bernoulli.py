@@ -69,7 +69,7 @@ def test_polya_gamma_draws_have_the_laplace_transform(shape, tilt):
 
 @pytest.mark.parametrize(
     ("control", "case"),
-    [(0, 1), (1, 2), (False, True), ("control", "case"), ("normal", "adenoma"), ("a", "b")],
+    [(0, 1), (1, 2), (False, True), ("control", "case"), ("normal", "adenoma"), ("well", "ill"), ("a", "b")],
 )
 def test_labels_give_one_fit_and_the_case_is_named(control, case):
     fit, plain = hs.fit(X, np.array([control, case])[Y], **PLAIN), hs.fit(X, Y, **PLAIN)
