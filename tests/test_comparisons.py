@@ -21,6 +21,7 @@ def test_the_simulation_tables(tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == 3
 
 
+@pytest.mark.thorough
 def test_the_comparison_with_mcmc(tmp_path):
     mass = run(paper_mcmc, tmp_path, "--replicates", 1).set_index("method")["mcmc_mass"]
     assert set(mass.index) == {"vb", "gibbs", "nuts", "ep", "AutoNormal"}

@@ -9,10 +9,15 @@ from hs_ppl.api.prior_checks import check_prior
 BOUNDED = priors.ScaleMixture(dist.Uniform(0.5, 2.0))
 
 
-@pytest.mark.parametrize("method", ["vb", "ep", "gibbs", "nuts"])
-@pytest.mark.parametrize(
-    "prior", [*(name for name in priors.NAMES if name != "finnish-horseshoe"), BOUNDED], ids=str
-)
+def cases():
+    """NUTS compiles for each prior, so by default it runs on one of each construction."""
+    always = ["horseshoe", "regularized-horseshoe", "r2d2", "spike-and-slab", BOUNDED]
+    for prior in [*(name for name in priors.NAMES if name != "finnish-horseshoe"), BOUNDED]:
+        yield from ((prior, method) for method in ("vb", "ep", "gibbs"))
+        yield pytest.param(prior, "nuts", marks=[] if prior in always else pytest.mark.thorough)
+
+
+@pytest.mark.parametrize(("prior", "method"), list(cases()), ids=str)
 def test_every_prior_on_every_engine(prior, method):
     table = check_prior(prior, methods=method)
     assert len(table) >= 3

@@ -65,6 +65,7 @@ def small():
     return model, solution, bound, X, y
 
 
+@pytest.mark.thorough
 def test_svi_cannot_improve_the_solution_but_recovers_it(small):
     model, solution, bound, X, y = small
     guide = MeanFieldGuide(model, solution)

@@ -135,7 +135,10 @@ SAMPLED = {
 }
 
 
-@pytest.mark.parametrize("name", SAMPLED)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[] if name in ("slab", "df") else pytest.mark.thorough) for name in SAMPLED],
+)
 @float64()
 def test_a_sampled_parameter_acts_as_that_constant_would(name):
     def model(value=None):

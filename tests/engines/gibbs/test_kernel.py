@@ -54,6 +54,7 @@ def test_vectorised_chains_without_x64_reach_arviz():
 
 
 @float64()
+@pytest.mark.thorough
 def test_sequential_chains_of_ragged_regressions():
     model, designs, responses = PIncModel(tau=0.2), [X, rng.normal(size=(4, 9))], [y, y[:4]]
     draws = run(model, designs, responses, num_chains=2, chain_method="sequential").get_samples(True)
@@ -64,6 +65,7 @@ def test_sequential_chains_of_ragged_regressions():
     assert_exact(np.asarray(draws["0/beta"]), model)
 
 
+@pytest.mark.thorough
 def test_parallel_chains():
     script = (
         "import numpyro, runpy, numpy; numpyro.set_host_device_count(2)\n"
