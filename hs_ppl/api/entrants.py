@@ -51,12 +51,10 @@ class Entrants:
         if not all(isinstance(getattr(guide, "func", guide), type) for guide in guides):
             wanted = list(range(len(names)))
         if isinstance(wanted, int):
-            wanted = wanted if len(covered) == len(names) else covered or list(range(len(names)))
-        if (
-            absent := []
-            if isinstance(wanted, int)
-            else [names[index] for index in wanted if index not in covered]
-        ):
+            if len(covered) == len(names):
+                return wanted
+            wanted = covered or list(range(len(names)))
+        if absent := [names[index] for index in wanted if index not in covered]:
             raise InputError(f"Not every candidate has draws for the responses {listing(absent)}.")
         return wanted
 

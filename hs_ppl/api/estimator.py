@@ -101,10 +101,18 @@ class PIncRegressor(RegressorMixin, _Estimator):
         standardize: bool = True,
         seed: int = 0,
     ) -> None:
-        shared = {
-            name: value for name, value in locals().items() if name not in ("self", "likelihood", "__class__")
-        }
-        super().__init__(**shared)
+        super().__init__(
+            groups=groups,
+            codata=codata,
+            prior=prior,
+            scale=scale,
+            tau=tau,
+            expected_signals=expected_signals,
+            method=method,
+            intercept=intercept,
+            standardize=standardize,
+            seed=seed,
+        )
         self.likelihood = likelihood
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:

@@ -22,6 +22,7 @@ from hs_ppl.errors import ConvergenceWarning, DataWarning, InputError, listing, 
 from hs_ppl.fitting import default_prior, fit_options, fit_problem, split_options
 from hs_ppl.priors import resolve
 from hs_ppl.priors.choice import PriorChoice
+from hs_ppl.priors.scales import Scales
 from hs_ppl.problem import Problem
 from hs_ppl.result import Result
 from hs_ppl.result.hyperparameters import given_priors, given_scales
@@ -311,9 +312,13 @@ def _run(
         source = VB.name if engines.get(settings.method).samples else settings.method
         with clock.running():
             base = fit_problem(problem, replace(settings, method=source), execution)
-    priors = base.priors if base else given_priors(settings, problem.groups, census(problem))
-    scales = base.scales if base else given_scales(settings, problem.groups, census(problem), priors)
-    problem, learnt = (base.problem, base.codata) if base else (problem, None)
+    scales: Scales | None
+    if base:
+        problem, priors, scales, learnt = base.problem, base.priors, base.scales, base.codata
+    else:
+        sizes, learnt = census(problem), None
+        priors = given_priors(settings, problem.groups, sizes)
+        scales = given_scales(settings, problem.groups, sizes, priors)
     if problem.awaits_codata:
         problem, learnt, _ = learn(problem, settings, priors, scales, execution)
     assert scales is not None

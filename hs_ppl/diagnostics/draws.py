@@ -121,7 +121,7 @@ def _log_prior_of_tau(scales: Scales, tau: np.ndarray) -> np.ndarray:
 
 def _slab_precision(result: Result, index: int) -> np.ndarray:
     likelihood = result.likelihood
-    shared = 0.0 if likelihood.conjugate else likelihood.on(result.problem.frame(index)).slab_scale ** -2
+    shared = 0.0 if likelihood.conjugate else likelihood.slab_precision(result.problem.frame(index))
     return np.array([prior.slab_scale**-2.0 for prior in result.priors])[result.problem.codes(index)] + shared
 
 
@@ -146,7 +146,7 @@ def _one(
         {} if likelihood.binary else {"sigma": draws.sigma * frame.unit},
     )
     found = {
-        "observed_data": {"y": data.y},
+        "observed_data": {"y": data.y.astype(np.int8) if likelihood.binary else data.y},
         # Not coordinates of beta, because ArviZ's summary fails on those that only one variable has.
         "constant_data": {
             "beta_response": np.full(len(regression.fitted), regression.name),
@@ -163,13 +163,11 @@ def _one(
             **({"lambda": local} if np.isfinite(local).all() else {}),
         }
     if {"log_likelihood", "posterior_predictive", "sample_stats"}.intersection(groups):
-        linear = frame.origin + frame.unit * (draws.beta @ frame.X.T + unshrunk @ frame.unshrunk.T)
+        linear = frame.origin + frame.unit * frame.linear(draws.beta, unshrunk)
         found["log_likelihood"] = {"y": likelihood.log_density(data.y, linear, sigma, frame.weights)}
     if "posterior_predictive" in groups:
         new = likelihood.draw(rng, linear, sigma, frame.weights)
         found["posterior_predictive"] = {"y": new.astype(np.int8) if likelihood.binary else new}
-    if likelihood.binary:
-        found["observed_data"] = {"y": data.y.astype(np.int8)}
     if "prior" in groups:
         tau, local = prior_scales(result, index, shape, rng)
         variance = 1 / ((tau[..., codes] * local) ** -2 + _slab_precision(result, index))

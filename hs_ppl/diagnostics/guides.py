@@ -148,7 +148,7 @@ def _optimise(
     rate, done, taken = _FIRST_RATE, False, 0
     with progress_bar(f"Fitting {name}", steps, progress, " steps") as bar:
         while taken < steps and not done:
-            count, stalled, before = min(_STAGE, steps - taken), False, least
+            count, before = min(_STAGE, steps - taken), least
             state, point, _ = stage(state, jax.random.fold_in(keys[0], taken), rate, count)
             if (loss := judge(point)) < least:
                 best, least = point, loss

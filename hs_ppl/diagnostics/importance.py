@@ -37,7 +37,7 @@ def of_approximation(result: Result, index: int) -> float:
     ratio = (scales / centres)[:, random]
     log_q = (-(2 * shapes[random] + 1) * np.log(ratio) - shapes[random] * (ratio**-2 - 1)).sum(axis=1)
     log_q -= ((noise**2).sum(axis=1) + (extra**2).sum(axis=1)) / 2 + len(linear.root) * np.log(draws.sigma)
-    predicted, priors = draws.beta @ frame.X.T + unshrunk @ frame.unshrunk.T, log_priors(result, index, draws)
+    predicted, priors = frame.linear(draws.beta, unshrunk), log_priors(result, index, draws)
     log_p = (
         likelihood.log_density(frame.y, predicted, scales[:, -1:], frame.weights).sum(axis=1)
         + priors["sigma"]

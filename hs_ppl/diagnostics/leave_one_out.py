@@ -101,7 +101,7 @@ def _by_weights(result: Result, index: int) -> dict[str, np.ndarray]:
     draws, unshrunk = thinned(
         result, index, (chains, min(length, max(_MOST_VALUES // (chains * len(frame.y)), 100))), rng
     )
-    linear = (draws.beta @ frame.X.T + unshrunk @ frame.unshrunk.T).reshape(-1, len(frame.y))
+    linear = frame.linear(draws.beta, unshrunk).reshape(-1, len(frame.y))
     sigma = draws.sigma.reshape(-1, 1)
     log_likelihood = likelihood.log_density(frame.y, linear, sigma, frame.weights)
     if len(linear) < 100:

@@ -108,11 +108,12 @@ class ModelChecks:
         for index in self.indices:
             frame, chains = self.fit.problem.frame(index), shape_of(self.fit, 1)[0]
             draws, unshrunk = thinned(self.fit, index, (chains, -(-_REPLICATES // chains)), rng)
-            linear = draws.beta @ frame.X.T + unshrunk @ frame.unshrunk.T
+            linear = frame.linear(draws.beta, unshrunk)
             new = self.fit.likelihood.draw(rng, linear, draws.sigma[..., None], frame.weights)
             both = np.vstack([frame.y, new.reshape(-1, len(frame.y))])
             parts.append(both if len(self.fit.problem) > 1 else frame.origin + frame.unit * both)
-        return np.hstack(parts)[0], np.hstack(parts)[1:]
+        joined = np.hstack(parts)
+        return joined[0], joined[1:]
 
     @cached_property
     def scales(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:

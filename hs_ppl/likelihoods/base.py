@@ -70,6 +70,10 @@ class Likelihood(ABC):
         """With its slab in the units of this regression's working columns."""
         return self if self.slab_scale == inf else replace(self, slab_scale=self.slab_scale / frame.spread)
 
+    def slab_precision(self, frame: Frame) -> float:
+        """What its slab adds to the prior precision of each of this regression's working coefficients."""
+        return self.on(frame).slab_scale ** -2
+
     def log_density(self, y: np.ndarray, linear: np.ndarray, sigma: Any, weights: np.ndarray) -> np.ndarray:
         """Of each response, in NumPy. Override it and `draw` to do without JAX."""
         from hs_ppl.numerics.precision import float64

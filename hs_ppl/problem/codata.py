@@ -41,7 +41,11 @@ def match_codata(table: Any, predictors: Sequence[Sequence[str]], noun: str = "p
     whole = as_sources(frame, what)
     announce(f"Read {what}: {len(frame):,} {noun}s by {counted(whole.names, 'source')}.")
     values = np.vstack([whole.values, np.full(len(whole.names), np.nan)])
-    found = {id(own): whole._replace(values=values[frame.index.get_indexer(list(own))]) for own in predictors}
+    distinct = {id(own): own for own in predictors}
+    found = {
+        key: whole._replace(values=values[frame.index.get_indexer(list(own))])
+        for key, own in distinct.items()
+    }
     return [found[id(own)] for own in predictors]
 
 

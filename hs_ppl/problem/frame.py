@@ -44,6 +44,10 @@ class Frame:
         constant = np.ones((len(X), int(self._intercept)))
         return self._regression.fold(X - self._centre) / self.unit, np.hstack([constant, standard])
 
+    def linear(self, beta: np.ndarray, unshrunk: np.ndarray) -> np.ndarray:
+        """Each sample's linear predictor, for coefficients along the last axis."""
+        return beta @ self.X.T + unshrunk @ self.unshrunk.T
+
     def coefficients(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """As `rows`, for the user's intercept and covariates' coefficients; and the ``origin`` of each."""
         X, unshrunk = np.zeros((len(self.unshrunk_names), self.X.shape[1])), np.eye(len(self.unshrunk_names))

@@ -7,7 +7,6 @@ from html import escape
 import pandas as pd
 
 from hs_ppl.diagnostics.verdict import Verdict
-from hs_ppl.likelihoods.bernoulli import describe_classes
 from hs_ppl.result import Result
 
 _ROWS = 10
@@ -35,7 +34,7 @@ def fit_card(fit: Result) -> str:
     count = min(len(fit.problem), _ROWS)
     first = replace(fit, problem=fit.problem.subset(range(count)), posteriors=fit.posteriors[:count])
     sections = {
-        "Classes": [describe_classes(fit.problem.data(index)) for index in range(min(len(fit.classes), 3))],
+        "Classes": fit.class_notes,
         "Warnings": [*fit.failures, *fit.doubts, *fit.data_notes, fit.engine.caveat],
     }
     tables = [

@@ -7,7 +7,6 @@ from dataclasses import fields
 import pandas as pd
 
 from hs_ppl.diagnostics.prose import count, joined, method_label
-from hs_ppl.likelihoods.bernoulli import describe_classes
 from hs_ppl.posterior import SampledPosterior
 from hs_ppl.result import Result
 
@@ -29,7 +28,7 @@ def size(fit: Result, prior: bool = True) -> str:
 
 def classes(fit: Result) -> str:
     """Which class is the case, for the first responses."""
-    return " ".join(describe_classes(fit.problem.data(index)) for index in range(min(len(fit.classes), 3)))
+    return " ".join(fit.class_notes)
 
 
 def doubts_by_name(fits: Mapping[str, Result]) -> list[str]:

@@ -78,6 +78,12 @@ class Result:
         return {data.name: data.classes for data in map(self.problem.data, indices)}
 
     @property
+    def class_notes(self) -> list[str]:
+        """Which class is the case, in words, for the first responses."""
+        count = min(len(self.problem), 3) if self.likelihood.binary else 0
+        return [describe_classes(self.problem.data(index)) for index in range(count)]
+
+    @property
     def data_notes(self) -> list[str]:
         """Every warning about the data."""
         return list(dict.fromkeys([*self.notes, *self.problem.notes]))
@@ -310,7 +316,7 @@ class Result:
         lines = [
             f"{len(self.problem)} regression(s), {size} coefficients, {priors} prior, by {by}: "
             f"{state} in {self.seconds:.1f} s",
-            *(describe_classes(self.problem.data(index)) for index in range(min(len(self.classes), 3))),
+            *self.class_notes,
             hyperparameters.as_text(self.hyperparameters),
             self.codata.sources.to_string(index=False, float_format="{:.3g}".format) if self.codata else "",
             *self.failures,

@@ -54,6 +54,11 @@ class Block:
         self._sketches: tuple[Designs, np.ndarray] | None = None
 
     @property
+    def rows(self) -> np.ndarray:
+        """Each slot's working number of observations."""
+        return np.array([float(each.rows) for each in self.part.regressions])
+
+    @property
     def designs(self) -> Designs:
         """One design for each slot, read at the first use."""
         if self._designs is None:

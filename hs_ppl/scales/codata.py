@@ -154,10 +154,7 @@ class Regression:
         variance = np.append(self._variance, np.full(len(pull) - width, _OFFSET_SD**2))
         for number, (_, kind, columns) in [*enumerate(self.features.blocks)] * 2:
             variance[columns] = 0
-            covariance = np.linalg.solve(
-                np.eye(len(pull)) + variance[:, None] * information, np.diag(variance)
-            )
-            through = information[columns] @ covariance
+            through = information[columns] @ _covariance(variance, information)
             values, vectors = np.linalg.eigh(
                 information[columns, columns] - through @ information[:, columns]
             )
@@ -168,7 +165,7 @@ class Regression:
             self._chance[number] = chance
             variance[columns] = chance * slab / (1 + (1 - chance) * slab * values.mean())
         self._variance = variance[:width]
-        covariance = np.linalg.solve(np.eye(len(pull)) + variance[:, None] * information, np.diag(variance))
+        covariance = _covariance(variance, information)
         mean = covariance @ pull
         self._covariance = covariance[:width, :width].copy()
         for chance, (_, _, columns) in zip(self._chance, self.features.blocks, strict=True):
@@ -218,6 +215,11 @@ class Regression:
         for block in blocks:
             rows[:, block.columns] = coded[:, block.columns]
         return shown, rows
+
+
+def _covariance(variance: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """The posterior's, under independent normal priors whose variances may be 0."""
+    return np.linalg.solve(np.eye(len(variance)) + variance[:, None] * information, np.diag(variance))
 
 
 def _derivatives(own: Cavities, shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -134,7 +134,7 @@ def _cross_validate(
     fewest = min(problem.regressions, key=lambda each: each.rows)
     if fewest.rows < _FEWEST_ROWS:
         raise InputError(f"'{fewest.name}' has too few samples to cross-validate. Give max_predictors.")
-    folds = min(folds, fewest.rows)
+    folds, settings = min(folds, fewest.rows), _settings(result)
     grids = np.full((len(problem), 1 + len(_GRID)), np.inf)
     for index, posterior in enumerate(result.posteriors):
         X = working_design(problem, index, weighted[index], likelihood)
@@ -142,7 +142,7 @@ def _cross_validate(
     errors, unconverged = np.zeros((len(problem), folds, grids.shape[1])), 0
     for fold in range(folds):
         training = _Training(problem, fold, folds, seed, likelihood.conjugate).as_problem(execution)
-        refitted = fit_problem(training, _settings(result), execution)
+        refitted = fit_problem(training, settings, execution)
         unconverged += sum(not each.converged for each in refitted.posteriors)
         places = {position: place for place, position in enumerate(training.positions)}
         for index, grid in enumerate(grids):

@@ -68,8 +68,7 @@ def refit(
         if len(slots := np.flatnonzero(changed & (sizes > 0))):
             bound[slots] = _maximise(block, candidates, keep, slots, request)
     block.require_finite(bound)
-    rows = np.array([float(each.rows) for each in block.part.regressions])
-    bound += constant(rows, tasks.group_counts(group, len(shape)), shape)
+    bound += constant(block.rows, tasks.group_counts(group, len(shape)), shape)
     updated = [
         each._replace(size=int(sizes[slot]), bound=float(bound[slot])) if changed[slot] else each
         for slot, each in enumerate(candidates)

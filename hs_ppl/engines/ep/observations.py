@@ -48,9 +48,7 @@ def solve(
     """As `iterates.solve`, for every slot."""
     for slot in range(len(own.size)):
         frame, single = block.frame(slot), Iterates(*(field[slot : slot + 1] for field in own))
-        with_slab = prior._replace(
-            slab_precision=prior.slab_precision + likelihood.on(frame).slab_scale ** -2
-        )
+        with_slab = prior._replace(slab_precision=prior.slab_precision + likelihood.slab_precision(frame))
         places, tolerance = own.order[slot, : own.size[slot]].argsort(), max(goal[0], _FINEST)
         share, error = _FIRST_SHARE, 1.0
         sigma = 1.0 if likelihood.binary else float(np.exp(-own.log_precision[slot, -1] / 2))

@@ -178,7 +178,7 @@ def _posterior(block: Block, slot: int, own: Iterates, request: Request) -> EPPo
     nodes, noise_shape, terms = request.nodes, _noise_shape(block.part.regressions[slot].rows, state), None
     if likelihood := request.likelihood:
         frame = block.frame(slot)
-        nodes = nodes._replace(slab_precision=nodes.slab_precision + likelihood.on(frame).slab_scale ** -2)
+        nodes = nodes._replace(slab_precision=nodes.slab_precision + likelihood.slab_precision(frame))
         noise_shape = PINNING_ROWS / 2 if likelihood.binary else noise_shape * likelihood.noise_information
         noise_sd, terms = 1.0 if likelihood.binary else noise_sd, own.terms[slot, :, : len(frame.y)].copy()
     node_variance, node_weight, _ = nodes.at(log_precision)

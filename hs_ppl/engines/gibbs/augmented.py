@@ -26,7 +26,7 @@ class Augmented(NamedTuple):
     def target(self, codes: np.ndarray, prior: Hierarchy) -> Target:
         """The posterior under the likelihood's first terms, from which chains start."""
         frame, likelihood, local = self.frame, self.likelihood, prior.local
-        slab_precision = local.slab_precision + likelihood.on(frame).slab_scale ** -2
+        slab_precision = local.slab_precision + likelihood.slab_precision(frame)
         prior = prior._replace(local=local._replace(slab_precision=slab_precision))
         if likelihood.binary:
             prior = prior._replace(noise_shape=PINNING_ROWS / 2, noise_rate=PINNING_ROWS / 2)

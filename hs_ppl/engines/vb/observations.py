@@ -56,7 +56,7 @@ def _climb(
     """One regression's optimum, with its terms left in ``stored``. A step that lowers the bound is halved."""
     frame, tolerance = block.frame(slot), max(goal[0], _FINEST)
     X, stored = frame.X[:, used] if len(used) else np.zeros((len(frame.y), 1)), stored[:, : len(frame.y)]
-    prior = prior._replace(slab_precision=prior.slab_precision + likelihood.on(frame).slab_scale ** -2)
+    prior = prior._replace(slab_precision=prior.slab_precision + likelihood.slab_precision(frame))
     group, log_l = np.full((1, block.group.shape[1]), -1, np.int32), np.zeros(block.group.shape[1])
     group[0, : len(used)], log_l[: len(used)] = block.group[slot, used], start[0]
     counts = np.bincount(group[group >= 0], minlength=len(prior.shape))

@@ -130,8 +130,7 @@ def finish(
 
 def posteriors(block: Block, scales: Scales, factors: Factors) -> list[VBPosterior]:
     """Cut a block's padded factors into one posterior for each regression."""
-    rows = np.array([float(each.rows) for each in block.part.regressions])
-    counts = group_counts(block.group, len(scales.tau))
+    rows, counts = block.rows, group_counts(block.group, len(scales.tau))
     elbo = factors.bound + constant(rows, counts, scales.shape)
     return [
         VBPosterior(
